@@ -1,0 +1,1 @@
+"""Cheap stand-ins for an expensive function. Plain numpy in and out."""

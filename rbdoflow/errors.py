@@ -1,0 +1,17 @@
+"""The errors a user can meet. Each message is complete, so none needs a traceback."""
+
+
+class RbdoflowError(Exception):
+    """Base of every error that rbdoflow raises on purpose."""
+
+
+class StudyError(RbdoflowError):
+    """Bad input or usage: exit status 2."""
+
+
+class ModelError(RbdoflowError):
+    """A model failed where the study cannot do without it: the study ends ``failed``."""
+
+
+class RunLimitError(RbdoflowError):
+    """The next batch would pass ``method.max_runs``: the study ends ``not_converged``."""

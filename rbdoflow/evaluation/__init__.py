@@ -1,0 +1,1 @@
+"""Runs models: the evaluator, the run store, launchers and the adapter protocol."""

@@ -1,0 +1,1 @@
+"""Design strategies, each one module behind one protocol."""

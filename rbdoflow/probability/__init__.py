@@ -1,0 +1,1 @@
+"""Marginals, the Nataf transformation and the multinormal integral. Plain numpy in and out."""

@@ -1,0 +1,1 @@
+"""A study bound to its numerics: design space, random variables and limit states as arrays."""

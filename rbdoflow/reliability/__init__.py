@@ -1,0 +1,1 @@
+"""Failure probabilities in standard normal space. Plain numpy in and out."""

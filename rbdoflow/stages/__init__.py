@@ -1,0 +1,1 @@
+"""The only code that knows the result folder: read files, call a method, write files."""

@@ -1,0 +1,1 @@
+"""The study file: schema, expressions and error messages."""

@@ -1,0 +1,1 @@
+"""Starts Snakemake on a study and watches it."""

@@ -1,0 +1,1 @@
+"""Reusable deck macros and the report's page."""
