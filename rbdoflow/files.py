@@ -41,9 +41,18 @@ def plain(data: Any) -> Any:
     return data
 
 
+def _readable(data: Any, depth: int = 0) -> str:
+    """One line per entry for the outer mappings; `indent=` would give each number a line, and is slow."""
+    if not isinstance(data, dict) or not data or depth == 3:
+        return json.dumps(data, ensure_ascii=False, allow_nan=False)
+    margin = "  " * depth
+    entries = (f"{margin}  {_readable(key)}: {_readable(value, depth + 1)}" for key, value in data.items())
+    return "{\n" + ",\n".join(entries) + f"\n{margin}}}"
+
+
 def write_json(path: Path, data: Any) -> None:
     """Write strict, indented JSON atomically."""
-    write_text(path, json.dumps(plain(data), indent=1, ensure_ascii=False, allow_nan=False) + "\n")
+    write_text(path, _readable(plain(data)) + "\n")
 
 
 def read_json(path: Path) -> Any:
