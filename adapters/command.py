@@ -1,0 +1,188 @@
+"""The ``command`` adapter: render input files, run any program, read numbers from what it wrote."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
+
+from rbdoflow.evaluation.adapter import Attempt, Finished, Result, RunFailed
+from rbdoflow.study import Model, Study
+from rbdoflow.text import open_text
+
+from .context import Context, prepared_value, reading, require_finite
+from .dialect import Dialect
+from .numbers import read_numbers
+from .programs import Command, Words, ending, last_words
+
+
+def _inside(name: str) -> str:
+    # Anywhere else, what an earlier or a parallel run wrote could pass for this one's.
+    if Path(name).is_absolute() or ".." in Path(name).parts or not Path(name).parts or "{{" in name:
+        raise ValueError(f"'{name}' must be a plain file name inside the run's own folder")
+    return name
+
+
+def _pattern(text: str) -> str:
+    try:
+        re.compile(text)
+    except re.error as error:
+        raise ValueError(f"not a regular expression: {error}") from error
+    return text
+
+
+RunFile = Annotated[str, AfterValidator(_inside)]
+Pattern = Annotated[str, AfterValidator(_pattern)]
+
+
+class Output(BaseModel):
+    """Where one output is: at a JSON `key`, in the groups of a `regex`, or the whole `file`."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
+
+    file: RunFile = "stdout"
+    key: str | None = None
+    regex: Pattern | None = None
+    match: Literal["first", "last", "all"] | None = None
+    prepared: str | None = None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if sum(way is not None for way in (self.key, self.regex, self.prepared)) > 1:
+            raise ValueError("give only one of key, regex and prepared")
+        if self.match and not self.regex:
+            raise ValueError("match goes with regex")
+        if not self.model_fields_set:
+            raise ValueError("say where the value is, as in {file: out.json, key: sag}")
+        return self
+
+
+class Options(BaseModel):
+    """The study keys of a ``command`` model."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    command: Words
+    templates: dict[RunFile, str] = {}
+    prepare: str | None = None
+    outputs: dict[str, Output]
+    fatal: Pattern | None = None
+
+
+class CommandAdapter:
+    """Runs any program."""
+
+    def __init__(self, model: Model, study: Study) -> None:
+        self._options = options = study.validate(Options, ("models", model.name), model.options)
+        self._context = context = Context(model, study, Dialect(), options.prepare)
+        self._templates = {}
+        for target, file in options.templates.items():
+            with context.blame("templates", target):
+                self._templates[target] = context.templates.add_file(file)
+        self._files = sorted({output.file for output in options.outputs.values() if not output.prepared})
+        self._in_folder = [Path(name) for name in (*self._templates, *self._files)]
+        self._command = Command(options.command, context, self._in_folder)
+        context.check([name for name, output in options.outputs.items() if output.prepared])
+
+    def fingerprint(self) -> Mapping[str, Any]:
+        settings = self._options.model_dump(include={"outputs", "fatal"}, exclude_defaults=True)
+        command = {"command": self._command.fingerprint(), "writes": list(self._templates)}
+        return settings | command | self._context.fingerprint()
+
+    def run(self, inputs: Mapping[str, Any], attempt: Attempt) -> Result:
+        values = self._context.at(inputs)
+        written = {
+            file: self._context.templates.render(name, values) for file, name in self._templates.items()
+        }
+        for file, text in written.items():
+            _write(attempt.folder / file, text)
+        self._context.link_files(attempt.folder, self._in_folder)
+        finished = attempt.execute(self._command.render(values))
+        if finished.returncode:
+            raise RunFailed(f"the program {ending(finished)}{last_words(finished)}")
+        texts = {file: _read(file, attempt, finished, written.get(file)) for file in self._files}
+        self._refuse_fatal(texts, attempt, finished)
+        outputs = {}
+        for name, output in self._options.outputs.items():
+            with reading(name):
+                found = prepared_value(output.prepared, values) if output.prepared else _find(output, texts)
+                outputs[name] = require_finite(found)
+        return Result(outputs, warnings=self._context.warnings())
+
+    def _refuse_fatal(self, texts: Mapping[str, str], attempt: Attempt, finished: Finished) -> None:
+        if not self._options.fatal:
+            return
+        for text in (*texts.values(), *(_read(name, attempt, finished) for name in ("stdout", "stderr"))):
+            if found := re.search(self._options.fatal, text, re.MULTILINE):
+                line = text[text.rfind("\n", 0, found.start()) + 1 :].partition("\n")[0]
+                raise RunFailed(f"the program reported: {line.strip()[:300]}")
+
+
+def _write(path: Path, text: str) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    path.write_text(text, encoding="utf-8")
+    if text.startswith("#!"):
+        path.chmod(0o755)
+
+
+def _read(file: str, attempt: Attempt, finished: Finished, given: str | None = None) -> str:
+    """The text of an output file; `given` is what it held before the run, if it is also an input."""
+    path = attempt.folder / file
+    if not path.is_file():
+        path = {"stdout": finished.stdout, "stderr": finished.stderr}.get(file, path)
+    if not path.is_file():
+        raise RunFailed(f"the program exited with status 0 but wrote no {file}{last_words(finished)}")
+    with open_text(path) as stream:
+        text = stream.read()
+    if text == given:
+        raise RunFailed(f"the program left {file} as it was given{last_words(finished)}")
+    return text
+
+
+def _find(output: Output, texts: Mapping[str, str]) -> float | list[float]:
+    text = texts[output.file]
+    if output.key is not None:
+        return _at_key(text, output.key, output.file)
+    if output.regex is None:
+        return _scalar_or_vector(read_numbers(text), output.file)
+    found = [
+        read_numbers(" ".join(filter(None, match.groups() or [match[0]])))
+        for match in re.finditer(output.regex, text, re.MULTILINE)
+    ]
+    if not found:
+        raise ValueError(f"nothing in {output.file} matches '{output.regex}'")
+    if output.match == "all":
+        return [value for values in found for value in values]
+    if output.match is None and any(values != found[0] for values in found[1:]):
+        raise ValueError(f"{output.file} has {len(found)} matches that differ. Add match: first, last or all")
+    return _scalar_or_vector(found[-1 if output.match == "last" else 0], output.file)
+
+
+def _scalar_or_vector(values: list[float], file: str) -> float | list[float]:
+    if not values:
+        raise ValueError(f"no number was found in {file}")
+    return values if len(values) > 1 else values[0]
+
+
+def _at_key(text: str, key: str, file: str) -> float | list[float]:
+    """The number or list at a key of a JSON text; ``a.b`` and ``a[0]`` go down into it."""
+    try:
+        data = json.loads(text, parse_int=float)
+    except (ValueError, RecursionError) as error:
+        raise ValueError(f"{file} is not complete JSON ({error})") from error
+    try:
+        for part in [key] if isinstance(data, dict) and key in data else re.findall(r"[^.\[\]]+", key):
+            data = data[int(part)] if isinstance(data, list) else dict.__getitem__(data, part)
+    except (LookupError, TypeError, ValueError) as error:
+        raise ValueError(f"{file} has no key '{key}'") from error
+    return [_json_number(item) for item in data] if isinstance(data, list) else _json_number(data)
+
+
+def _json_number(item: Any) -> float:
+    if isinstance(item, float):
+        return item
+    if isinstance(item, str) and len(values := read_numbers(item)) == 1:
+        return values[0]
+    raise ValueError(f"{json.dumps(item)[:60]} is not a number")

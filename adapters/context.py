@@ -1,0 +1,144 @@
+"""What a model's templates can see at one point: inputs, constants, the hook's data and ``study_dir``."""
+
+import difflib
+import shutil
+from collections.abc import Collection, Iterator, Mapping
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rbdoflow.evaluation.adapter import RunFailed
+from rbdoflow.files import plain
+from rbdoflow.study import Model, Study
+
+from .dialect import Dialect
+from .hooks import Hook
+from .rendering import Templates
+
+
+class Context:
+    """The part that every adapter with templates shares. Add the templates, then call `check`."""
+
+    def __init__(self, model: Model, study: Study, dialect: Dialect, prepare: str | None) -> None:
+        self._model, self._study = model, study
+        self._directory = study.directory.absolute()
+        self.templates = Templates(self._directory, dialect, model.files)
+        with self.blame("prepare"):
+            self._hook = Hook(prepare, self._directory) if prepare else None
+
+    @contextmanager
+    def blame(self, *key: str | int) -> Iterator[None]:
+        """Turn a ValueError or an unreadable file into the study's error at this key of the model."""
+        try:
+            yield
+        except (ValueError, OSError) as error:
+            raise self._study.error(("models", self._model.name, *key), str(error)) from error
+
+    def check(self, prepared: Collection[str]) -> None:
+        """Refuse what is sure to go wrong in a run. `prepared` are the outputs taken from the hook."""
+        known = {*self._model.inputs, *self._study.constants, "study_dir"}
+        if self._hook:
+            needs = [(name, f"{self._hook.name}()") for name in sorted(self._hook.required)]
+        else:
+            needs = list(self.templates.needs())
+        for name, place in needs:
+            if name not in known:
+                with self.blame("inputs"):
+                    raise ValueError(f"{place} uses '{name}', {self._explain(name, known)}")
+        replaced = self._study.proof_test.set if self._study.proof_test else {}
+        for name in sorted(self._constants().keys() & replaced):
+            with self.blame("inputs"):
+                raise ValueError(f"the proof test changes '{name}', which this model reads. Add it to inputs")
+        for name in prepared if self._hook is None else ():
+            with self.blame("outputs", name):
+                raise ValueError("'prepared' names a value of the 'prepare' hook, but the model has none")
+
+    def _explain(self, name: str, known: set[str]) -> str:
+        study = self._study
+        outputs = [output for model in study.models.values() for output in model.outputs]
+        if name in {*study.design, *study.random, *study.define, *outputs}:
+            return "which is not among the model's inputs. Add it there"
+        close = difflib.get_close_matches(name, known, 1) or [k for k in known if k.lower() == name.lower()]
+        return "which is neither an input nor a constant" + (f". Did you mean '{close[0]}'?" if close else "")
+
+    def fixed(self) -> dict[str, Any]:
+        """The values that are the same in every run."""
+        return {"study_dir": str(self._directory), **self._constants()}
+
+    def _constants(self) -> dict[str, Any]:
+        """Only those that are read, so that editing another costs no run."""
+        read = self.templates.names() | (self._hook.parameters if self._hook else frozenset())
+        return {k: v for k, v in self._study.constants.items() if k in read and k not in self._model.inputs}
+
+    def fingerprint(self) -> dict[str, Any]:
+        """The templates, the hook and the constants they read."""
+        hook = [self._hook.name, *self._hook.digests] if self._hook else None
+        return {"templates": self.templates.digests(), "prepare": hook, "constants": plain(self._constants())}
+
+    def at(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+        """The templates' variables at one point. Runs the hook, which may reject the point."""
+        values = self.fixed() | {name: self._typed(name, value) for name, value in inputs.items()}
+        if self._hook:
+            wanted = self._hook.parameters | (inputs.keys() if self._hook.takes_all_inputs else set())
+            values |= self._hook({name: value for name, value in values.items() if name in wanted})
+        return values
+
+    def _typed(self, name: str, value: Any) -> Any:
+        """Inputs arrive as floats, but a constant such as an element count must stay an integer."""
+        array = np.asarray(value, dtype=float)
+        if name in self._study.constants and np.array_equal(self._study.constants[name], array):
+            return self._study.constants[name]
+        return array if array.ndim else float(array)
+
+    def warnings(self) -> tuple[str, ...]:
+        """An input that reaches no file has no effect, which mostly means a number was left in the deck."""
+        if self._hook and self._hook.takes_all_inputs:
+            return ()
+        read = self.templates.names() | (self._hook.parameters if self._hook else frozenset())
+        return tuple(
+            f"The input '{name}' is in no template, so it has no effect on the model. "
+            f"Write {{{{ {name} }}}} where it belongs, or remove it from inputs."
+            for name in self._model.inputs
+            if name not in read
+        )
+
+    def link_files(self, folder: Path, reserved: Collection[Path]) -> None:
+        """Make the model's ``files`` visible in the run's folder, but never where the run writes."""
+        for file in self._model.files:
+            file = self._directory / file
+            name = file.relative_to(self._directory) if file.is_relative_to(self._directory) else Path("..")
+            name = Path(file.name) if ".." in name.parts else name
+            link = folder / name
+            if link.exists() or any(path.is_relative_to(name) for path in reserved):
+                continue
+            link.parent.mkdir(parents=True, exist_ok=True)
+            try:
+                link.symlink_to(file)
+            except OSError:  # a file system without links
+                (shutil.copytree if file.is_dir() else shutil.copy2)(file, link)
+
+
+def prepared_value(key: str, values: Mapping[str, Any]) -> Any:
+    """An output that the hook returned."""
+    try:
+        return np.asarray(values[key], dtype=float).tolist()
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"the 'prepare' hook returned no number or vector named '{key}'") from error
+
+
+@contextmanager
+def reading(output: str) -> Iterator[None]:
+    """Turn a ValueError met while reading an output into a failed run that names the output."""
+    try:
+        yield
+    except ValueError as error:
+        raise RunFailed(f"output '{output}': {error}") from error
+
+
+def require_finite(value: Any) -> Any:
+    """Return a number or vector, unless it is empty or part of it is NaN or infinite."""
+    if not np.size(value) or not np.isfinite(value).all():
+        raise ValueError("the value is not a finite number")
+    return value

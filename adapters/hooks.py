@@ -1,0 +1,104 @@
+"""The ``prepare`` hook: a user's function that turns inputs into template data, such as a mesh."""
+
+import inspect
+import sys
+import threading
+import traceback
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from functools import lru_cache
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+
+from rbdoflow.evaluation.adapter import RunFailed
+from rbdoflow.files import sha256_file
+
+from .imports import local_imports
+
+# One hook at a time: meshers keep global state, and so does the import system.
+_LOCK = threading.RLock()
+
+
+class Hook:
+    """A function named as ``file.py:function``. Constructing it imports the file; ValueError on a fault."""
+
+    def __init__(self, reference: str, directory: Path) -> None:
+        file, _, name = reference.rpartition(":")
+        if not file or not name.isidentifier():
+            raise ValueError(f"'{reference}' does not name a function. Write it as mesh.py:build")
+        if not (directory / file).is_file():
+            raise ValueError(f"there is no file '{file}' beside the study file")
+        files = tuple(local_imports(directory / file))
+        self.name = name
+        self.digests = tuple(sha256_file(path) for path in files)
+        self._module = _load(files, self.digests)
+        function = getattr(self._module.main, name, None)
+        if not callable(function):
+            raise ValueError(f"{file} has no function '{name}'")
+        self._function: Callable[..., Any] = function
+        parameters = inspect.signature(function).parameters.values()
+        named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
+        self.parameters = frozenset(p.name for p in named)
+        self.required = frozenset(p.name for p in named if p.default is p.empty)
+        self.takes_all_inputs = any(p.kind is p.VAR_KEYWORD for p in parameters)
+
+    def __call__(self, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
+        """Return the hook's data. Any exception rejects the point."""
+        # Copies, so that a hook that edits an array changes no other run.
+        copies = {k: np.array(v) if isinstance(v, list | np.ndarray) else v for k, v in arguments.items()}
+        try:
+            with self._module.importable():
+                data = self._function(**copies)
+        except (Exception, SystemExit) as error:
+            raise RunFailed(f"prepare: {self._module.describe(error)}") from error
+        if not isinstance(data, Mapping):
+            raise RunFailed(f"prepare: {self.name}() must return a dict, not {type(data).__name__}")
+        return data
+
+
+class _UserModule:
+    """A user's file and the modules beside it, kept apart from those of other studies and edits."""
+
+    def __init__(self, files: tuple[Path, ...]) -> None:
+        self._files = {str(file) for file in files}
+        self._folder = str(files[0].parent)
+        self.main = ModuleType(f"rbdoflow_hook_{files[0].stem}")
+        self.main.__file__ = str(files[0])
+        self._modules = {self.main.__name__: self.main}
+        try:
+            with self.importable():
+                exec(compile(files[0].read_bytes(), files[0], "exec", dont_inherit=True), vars(self.main))
+        except (Exception, SystemExit) as error:
+            raise ValueError(f"cannot import {files[0].name}: {self.describe(error)}") from error
+
+    @contextmanager
+    def importable(self) -> Iterator[None]:
+        """Let the file import its neighbours, for as long as it runs."""
+        with _LOCK:
+            before, no_bytecode = set(sys.modules), sys.dont_write_bytecode
+            sys.modules.update(self._modules)
+            sys.path.insert(0, self._folder)
+            sys.dont_write_bytecode = True  # cached bytecode misses an edit made within the same second
+            try:
+                yield
+            finally:
+                sys.dont_write_bytecode = no_bytecode
+                sys.path.remove(self._folder)
+                for name in set(sys.modules) - before:
+                    if getattr(sys.modules.get(name), "__file__", None) in self._files:
+                        self._modules[name] = sys.modules.pop(name)
+
+    def describe(self, error: BaseException) -> str:
+        """The exception, after the last line of the user's code that it passed through."""
+        frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename in self._files]
+        place = f"{Path(frames[-1].filename).name}:{frames[-1].lineno}: " if frames else ""
+        return f"{place}{type(error).__name__}: {error}"
+
+
+@lru_cache(maxsize=32)
+def _load(files: tuple[Path, ...], digests: tuple[str, ...]) -> _UserModule:
+    """Import once per process; the digests are part of the key, so an edit imports again."""
+    return _UserModule(files)
