@@ -1,1 +1,20 @@
-"""The study file: schema, expressions and error messages."""
+"""The study file: its schema, its expressions and its error messages."""
+
+from rbdoflow.study.expression import Expression, Inequality
+from rbdoflow.study.loading import bundled_problems, load_study
+from rbdoflow.study.parts import DesignVariable, LimitState, Model, ProofTest, RandomVariable, System
+from rbdoflow.study.study import Study
+
+__all__ = [
+    "DesignVariable",
+    "Expression",
+    "Inequality",
+    "LimitState",
+    "Model",
+    "ProofTest",
+    "RandomVariable",
+    "Study",
+    "System",
+    "bundled_problems",
+    "load_study",
+]

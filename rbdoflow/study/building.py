@@ -1,0 +1,102 @@
+"""A tree of nodes to a checked ``Study``."""
+
+import re
+from pathlib import Path
+
+from rbdoflow.study import targets
+from rbdoflow.study.combinations import refuse_senseless
+from rbdoflow.study.correlation import correlation
+from rbdoflow.study.document import Node
+from rbdoflow.study.expression import Expression
+from rbdoflow.study.parts import Model
+from rbdoflow.study.schema import ModelEntry, StudyFile
+from rbdoflow.study.scope import Scope
+from rbdoflow.study.spelling import ADAPTER_ALIASES, recognise
+from rbdoflow.study.study import Study
+from rbdoflow.study.validation import validate
+from rbdoflow.study.variables import design_variable, random_variable
+
+_RUN_SETTINGS = {"timeout", "retries", "cores", "memory", "max_parallel", "keep", "step"}
+
+
+def build(document: Node, path: Path) -> Study:
+    """The study in ``document``, without its sweep. ``path`` is the absolute path of the file asked for."""
+    file = validate(StudyFile, document)
+    scope = Scope(file, document)
+    directory = _directory(document, path)
+    models = {name: _model(name, entry, directory, scope) for name, entry in file.models.items()}
+    define = {name: scope.expression(formula, ("define", name)) for name, formula in file.define.items()}
+    study = Study(
+        path=path,
+        directory=directory,
+        name=(file.name or "").strip()
+        or (path.parent.name if path.stem.lower() == "study" else "")
+        or path.stem,
+        seed=file.seed,
+        constants=scope.constants,
+        design={name: design_variable(name, entry, scope) for name, entry in file.design.items()},
+        random={name: random_variable(name, entry, scope) for name, entry in file.random.items()},
+        correlation=correlation(file.correlation, scope),
+        models=models,
+        define=define,
+        order=_order(define, models, scope),
+        objective=None if file.objective is None else scope.expression(file.objective, ["objective"]),
+        constraints={k: scope.inequality(text, ("constraints", k)) for k, text in file.constraints.items()},
+        limit_states={k: targets.limit_state(k, entry, scope) for k, entry in file.limit_states.items()},
+        baseline=targets.replacements(file.baseline.set, ("baseline", "set"), ["random"], scope),
+        system=file.system and targets.system(file.system, scope),
+        failure_cost=None if file.failure_cost is None else scope.number(file.failure_cost, ["failure_cost"]),
+        proof_test=file.proof_test and targets.proof_test(file.proof_test, scope),
+        method=file.method,
+        reliability=file.reliability,
+        verify=file.verify,
+        document=document,
+    )
+    refuse_senseless(study)
+    return study
+
+
+def _directory(document: Node, path: Path) -> Path:
+    """The folder that the models' paths start from: that of the file which names them."""
+    models = document.child("models")
+    sources = (
+        {leaf.place.source for leaf in models.leaves() if isinstance(leaf.value, str)} if models else set()
+    )
+    folders = {source.absolute().parent.resolve() for source in sources if isinstance(source, Path)}
+    if len(folders) > 1:
+        message = (
+            "is written in files of different folders, so its paths are ambiguous. Keep them in one folder"
+        )
+        raise document.error(["models"], message)
+    return folders.pop() if folders else path.parent
+
+
+def _model(name: str, entry: ModelEntry, directory: Path, scope: Scope) -> Model:
+    key = ("models", name)
+    if not re.fullmatch(r"\w[\w .-]{0,63}", name):
+        raise scope.error(key, "a model's name also names its folder. Use up to 64 letters, digits, _ and -")
+    inputs = tuple(scope.declared(typed, (*key, "inputs", i)) for i, typed in enumerate(entry.inputs))
+    if len(set(inputs)) < len(inputs):
+        repeated = next(typed for typed in inputs if inputs.count(typed) > 1)
+        raise scope.error((*key, "inputs"), f"'{repeated}' is listed twice. Keep one")
+    for part in ("inputs", "outputs"):
+        if not getattr(entry, part):
+            raise scope.error((*key, part), "is empty. Give at least one name")
+    return Model(
+        name=name,
+        adapter=recognise(entry.adapter, ADAPTER_ALIASES, ADAPTER_ALIASES) or entry.adapter,
+        inputs=inputs,
+        outputs=tuple(entry.outputs),
+        options={**(entry.model_extra or {}), "outputs": entry.outputs},
+        files=tuple(directory / file.replace("\\", "/") for file in entry.files),
+        **entry.model_dump(include=_RUN_SETTINGS),
+    )
+
+
+def _order(define: dict[str, Expression], models: dict[str, Model], scope: Scope) -> tuple[str | Model, ...]:
+    makers = {output: model for model in models.values() for output in model.outputs}
+    reads = {name: e.names for name, e in define.items()} | {
+        o: frozenset(m.inputs) for o, m in makers.items()
+    }
+    steps: list[str | Model] = [makers.get(name, name) for name in scope.ordered(reads)]
+    return tuple(dict.fromkeys(steps))

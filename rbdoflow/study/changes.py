@@ -1,0 +1,109 @@
+"""Changes to a study's tree: a file that ``extends`` another, ``--set KEY=VALUE``, and the points of a sweep."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+from rbdoflow.errors import StudyError
+from rbdoflow.study.conforming import conform, keys_of, member
+from rbdoflow.study.document import Key, Node, Place
+from rbdoflow.study.reading import read_yaml
+from rbdoflow.study.schema import StudyFile
+from rbdoflow.study.spelling import suggest
+
+_RIVALS = {"beta": "pf", "pf": "beta", "std": "cov", "cov": "std"}
+
+
+def merge(base: Node | None, change: Node, annotation: Any = StudyFile) -> Node:
+    """``change`` laid over ``base``: mappings merge, null removes a key, all else replaces."""
+    if not isinstance(change.value, dict):
+        return change
+    entries = dict(base.value) if base and isinstance(base.value, dict) else {}
+    for name in change.value:
+        _drop_rival(entries, name, change.value[name], annotation)
+    for name, child in change.value.items():
+        if child.value is None and name in entries:
+            del entries[name]
+        else:
+            entries[name] = merge(entries.get(name), child, member(annotation, name)[1])
+    return Node(entries, change.place)
+
+
+def _drop_rival(entries: dict[str, Node], name: str, value: Node, annotation: Any) -> None:
+    """A new ``beta`` takes the place of an old ``pf``, a new ``cov`` that of an old ``std``, and so on."""
+    if value.value is not None and _RIVALS.get(name) in keys_of(annotation):
+        entries.pop(_RIVALS[name], None)
+
+
+def override(root: Node, argument: str) -> tuple[Node, Key]:
+    """``root`` with one ``KEY=VALUE`` applied, and the key that it set."""
+    source = f"--set {argument if len(argument) <= 80 else argument[:77] + '...'}"
+    dotted, equals, text = argument.partition("=")
+    if not equals or not dotted.strip():
+        raise Place(source).error((), "write KEY=VALUE, as in --set method.name=sora")
+    if not text.strip():
+        raise Place(source).error((), "the value is empty. Give one, or null to remove the key")
+    key = resolve(root, dotted)
+    return assign(root, key, _value(text.strip(), source)), key
+
+
+def _value(text: str, source: str) -> Node:
+    if text[0] in "[{'\"":
+        return read_yaml(text, source)
+    # Anything else is one value, even if it holds ': ' or ' #'.
+    try:
+        node = read_yaml(text, source)
+    except StudyError:
+        return Node(text, Place(source), text)
+    return node if node.text == text else Node(text, Place(source), text)
+
+
+def resolve(root: Node, dotted: str) -> Key:
+    """The parts of a dotted key, properly spelt. A label in the study may itself hold dots."""
+    key: list[str | int] = []
+    node: Node | None = root
+    annotation: Any = StudyFile
+    words = dotted.strip().split(".")
+    while words:
+        entries = node.value if node and isinstance(node.value, dict) else {}
+        count = next((n for n in range(len(words), 1, -1) if ".".join(words[:n]) in entries), 1)
+        count = len(words) if key == ["sweep"] else count
+        part: str | int = ".".join(words[:count])
+        words = words[count:]
+        if node and isinstance(node.value, list) and re.fullmatch(r"[0-9]{1,9}", str(part)):
+            part = int(part)
+        elif (
+            part not in entries and key != ["sweep"] and (found := re.fullmatch(r"(.+)\[(\d+)\]", str(part)))
+        ):
+            words = [found[1], found[2], *words]
+            continue
+        part, annotation = member(annotation, part)
+        key.append(part)
+        node = entries.get(part) if isinstance(part, str) else node and node.child(part)
+    return tuple(key)
+
+
+def assign(node: Node, key: Key, value: Node, depth: int = 0, annotation: Any = StudyFile) -> Node:
+    """``node`` with ``value`` at ``key``. A short form, such as ``method=sora``, changes its one key only."""
+    if depth == len(key):
+        conformed = conform(value, annotation, key)
+        return conformed if isinstance(value.value, dict) else merge(node, conformed, annotation)
+    part, kind = member(annotation, key[depth])
+    if isinstance(node.value, list) and isinstance(part, int) and part < len(node.value):
+        items = list(node.value)
+        items[part] = assign(items[part], key, value, depth + 1, kind)
+        return replace(node, value=items)
+    if node.value is not None and not isinstance(node.value, dict):
+        raise value.place.error(key[: depth + 1], f"'{key[depth - 1]}' has no such part. Set it as a whole")
+    entries = dict(node.value or {})
+    if value.value is None and part not in entries:
+        if part in keys_of(annotation):
+            return node
+        known = [*keys_of(annotation)] or [*entries]
+        raise value.place.error(key[: depth + 1], f"there is no such key to remove. {suggest(part, known)}")
+    if depth + 1 == len(key) and value.value is None:
+        del entries[part]
+    else:
+        _drop_rival(entries, part, value, annotation)
+        entries[part] = assign(entries.get(part, Node(None, value.place)), key, value, depth + 1, kind)
+    return replace(node, value=entries)

@@ -1,0 +1,107 @@
+"""Sections that are each well formed, but make no sense together."""
+
+from collections.abc import Iterator
+
+from rbdoflow.study.document import Key
+from rbdoflow.study.parts import LimitState, System
+from rbdoflow.study.study import Study
+
+Faults = Iterator[tuple[Key, str]]
+
+
+def refuse_senseless(study: Study) -> None:
+    for check in (_purpose, _dependencies, _system, _proof_test, _method, _targets):
+        for key, message in check(study):
+            raise study.error(key, message)
+
+
+def _has_target(part: LimitState | System | None) -> bool:
+    return part is not None and (part.beta is not None or part.as_baseline)
+
+
+def _purpose(study: Study) -> Faults:
+    if study.objective and not study.design:
+        yield ["objective"], "there is no design variable to change. Add design, or remove the objective"
+    for section in ("system", "failure_cost", "proof_test"):
+        if getattr(study, section) is not None and not study.limit_states:
+            yield [section], "there is no failure mode for it to apply to. Add limit_states"
+    if not study.objective and not study.limit_states:
+        yield ["limit_states"], "the study has nothing to do. Add limit_states, and an objective to design"
+    if study.limit_states and not study.random:
+        yield ["limit_states"], "nothing is uncertain. Add variables under random, or use constraints"
+    for section in ("constraints", "limit_states"):
+        if any(not label.strip() for label in getattr(study, section)):
+            yield [section], "a label is empty. Give it some text"
+
+
+def _dependencies(study: Study) -> Faults:
+    outputs = {output for model in study.models.values() for output in model.outputs}
+    uncertain = outputs | set(study.random)
+    for name, variable in study.random.items():
+        for parameter, expression in variable.parameters.items():
+            if found := study.roots(expression.names) & uncertain:
+                message = (
+                    f"depends on '{min(found)}'. A parameter can use only constants and design variables"
+                )
+                yield ("random", name, parameter), message
+    replaced = {"baseline": study.baseline, "proof_test": study.proof_test.set if study.proof_test else {}}
+    for section, expressions in replaced.items():
+        for name, expression in expressions.items():
+            if found := study.roots(expression.names) & outputs:
+                message = f"depends on the model output '{min(found)}'. Use constants and variables"
+                yield (section, "set", name), message
+
+
+def _system(study: Study) -> Faults:
+    if study.system and (study.system.kind, study.system.estimate) == ("parallel", "sum"):
+        yield ("system", "estimate"), "sum applies to a series system, not a parallel one. Use multinormal"
+    if study.failure_cost is not None and not study.objective:
+        yield ["failure_cost"], "there is no objective to add the cost of failure to. Add one"
+    if study.failure_cost is not None and study.failure_cost <= 0:
+        yield ["failure_cost"], "must be positive. Give the cost of one failure, in the objective's units"
+
+
+def _proof_test(study: Study) -> Faults:
+    if (test := study.proof_test) is None:
+        return
+    if not test.passes and not test.set:
+        yield ["proof_test"], "there is nothing to test. Give passes (inequalities) or set (the proof load)"
+    if test.passes and test.set:
+        yield ("proof_test", "set"), "both passes and set are given. Keep one"
+    used = study.roots(name for state in study.limit_states.values() for name in state.safe.names)
+    for name in test.set:
+        if name not in used and not (name in study.constants and study.models):  # templates see all constants
+            yield (
+                ("proof_test", "set", name),
+                f"no limit state reads '{name}', so this tests nothing. Set a load",
+            )
+
+
+def _method(study: Study) -> Faults:
+    key, name = ("method", "name"), study.method.name
+    if name == "ecard" and not any(map(_has_target, [study.system, *study.limit_states.values()])):
+        yield key, "ecard has no target to meet. Give system a pf, or each limit state a beta or pf"
+    if name == "multilevel":
+        for group in sorted({"size", "shape"} - {variable.group for variable in study.design.values()}):
+            yield key, f"multilevel needs design variables of both groups. Give at least one 'group: {group}'"
+
+
+def _targets(study: Study) -> Faults:
+    parts: dict[Key, LimitState | System | None] = {
+        ("limit_states", k): v for k, v in study.limit_states.items()
+    }
+    for key, part in (parts | {("system",): study.system}).items():
+        if part and part.as_baseline and not study.objective:
+            yield (*key, "pf"), "with no objective there is no baseline design. Give a number"
+        if part and part.as_baseline and not study.baseline:
+            yield (
+                (*key, "pf"),
+                "'baseline' needs a safety-factor design. Add baseline: {set: ...}, or give a number",
+            )
+    if study.objective and not _has_target(study.system) and study.failure_cost is None:
+        for key, part in parts.items():
+            if not _has_target(part):
+                yield (
+                    key,
+                    "has no target. Give it beta or pf, or give the study a system target or a failure_cost",
+                )

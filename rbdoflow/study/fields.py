@@ -1,0 +1,81 @@
+"""The kinds of value that the schema is made of."""
+
+import math
+import re
+from typing import Annotated, Any, ClassVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, WithJsonSchema
+
+from rbdoflow.study import limits
+from rbdoflow.study.spelling import DECIMAL_COMMA, quote, read_number
+
+
+class Section(BaseModel):
+    """A mapping with known keys. If it has a ``short`` key, that key's value may stand for the whole."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+    short: ClassVar[str | None] = None
+
+
+def _finite(number: float) -> float:
+    if not math.isfinite(number):
+        raise ValueError("the number is too large")
+    return number
+
+
+def _number(value: Any) -> float:
+    number = read_number(value, percent=True) if isinstance(value, str) else value
+    if isinstance(number, bool) or not isinstance(number, int | float):
+        hint = f": {DECIMAL_COMMA}" if re.fullmatch(r"[-+\d.]+,\d.*", str(value)) else ""
+        raise ValueError(f"expected a number with no unit, not {quote(value)}{hint}")
+    return _finite(number)
+
+
+def _term(value: Any) -> int | float | str:
+    if value is None:
+        raise ValueError("has no value. Give a number or an expression")
+    if isinstance(value, bool | dict | list):
+        raise ValueError(f"expected a number or an expression, not {quote(value)}")
+    if isinstance(value, str) and read_number(value, percent=True) is None:
+        # Word processors curl the quotes, which YAML then leaves in the text.
+        return value.strip().strip("“”‘’„")
+    return _number(value)
+
+
+def _formula(value: Any) -> Any:
+    if not isinstance(value, list):
+        return _term(value)
+    if not 0 < len(value) <= limits.VECTOR_SIZE:
+        raise ValueError(f"a vector needs from 1 to the limit of {limits.VECTOR_SIZE:,} elements")
+    return [_term(item) for item in value]
+
+
+def _spread(value: Any) -> Any:
+    if "%" in str(value):
+        raise ValueError("a percentage of the mean is a coefficient of variation. Write it as cov")
+    return _formula(value)
+
+
+def _names(value: Any) -> Any:
+    return [name.strip() for name in value.split(",")] if isinstance(value, str) else value
+
+
+def _megabytes(value: Any) -> float:
+    match = re.fullmatch(r"([\d.]+)\s*([MGT])i?B?", str(value), re.IGNORECASE)
+    return math.ceil(_number(match[1]) * 1024 ** "MGT".index(match[2].upper())) if match else _number(value)
+
+
+_TERM = {"type": ["number", "string"]}
+_FORMULA = WithJsonSchema({"anyOf": [_TERM, {"type": "array", "items": _TERM}]})
+
+Number = Annotated[float, BeforeValidator(_number)]
+Positive = Annotated[float, Field(gt=0), BeforeValidator(_number)]
+Fraction = Annotated[float, Field(gt=0, le=1), BeforeValidator(_number)]
+Whole = Annotated[int, Field(ge=0), BeforeValidator(_number)]
+Count = Annotated[int, Field(ge=1), BeforeValidator(_number)]
+Cycles = Annotated[int, Field(ge=1, le=limits.CYCLES), BeforeValidator(_number)]
+Megabytes = Annotated[int, Field(ge=1), BeforeValidator(_megabytes)]
+Names = Annotated[list[str], BeforeValidator(_names)]
+Term = Annotated[Any, BeforeValidator(_term), WithJsonSchema(_TERM)]  # a number or an expression
+Formula = Annotated[Any, BeforeValidator(_formula), _FORMULA]  # a term, or a list of them
+Spread = Annotated[Any, BeforeValidator(_spread), _FORMULA]

@@ -1,0 +1,92 @@
+"""Where YAML's punctuation and an engineer's disagree: commas and brackets in formulas, tabs, decimal commas."""
+
+import re
+from collections.abc import Sequence
+
+from rbdoflow.study.spelling import DECIMAL_COMMA
+
+_PUNCTUATION, _STAND_INS = ",[]", "\U0010fff0\U0010fff1\U0010fff2"
+_HIDE, _SHOW = str.maketrans(_PUNCTUATION, _STAND_INS), str.maketrans(_STAND_INS, _PUNCTUATION)
+# Brackets, and the marks that no formula holds.
+_MARKS = re.compile(r"""[][(){}'"#]|: """)
+_BEFORE_FORMULA_BRACKET = re.compile(r"(?:[\w)\]]|[*/+^<=>] {0,8}|[\w)\]] {0,8}- {0,8})$")
+_QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')""")
+_ODD_SPACES = re.compile("[\t\u00a0\u2007\u2009\u202f\u3000]")
+_INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
+
+
+def prepare(text: str) -> str:
+    """``text`` as the YAML parser should see it, line for line. ``restore`` undoes it in each value."""
+    lines = _INVISIBLE.sub("", text).split("\n")
+    return "\n".join(_hide_formulas(_plain_spaces(line)) for line in lines)
+
+
+def restore(value: str) -> str:
+    return value.translate(_SHOW)
+
+
+def _plain_spaces(line: str) -> str:
+    """Tabs and no-break spaces as spaces. A tab in the indentation has no known width, so it stays."""
+    body = line.lstrip()
+    if not body or body.startswith("#"):
+        return line.replace("\t", " ").replace("\u00a0", " ")
+    indent = line[: len(line) - len(body)].replace("\u00a0", " ")
+    parts = _QUOTED.split(body)
+    parts[::2] = [_ODD_SPACES.sub(" ", part) for part in parts[::2]]
+    return indent + "".join(parts)
+
+
+def _hide_formulas(line: str) -> str:
+    """Hide the commas and brackets of ``max(a, b)`` and ``A[0]``, which would end a value inside ``{...}``."""
+    pieces, done, start, depth = [], 0, 0, 0
+    for mark in _MARKS.finditer(line):
+        at = mark.start()
+        if mark[0] in "([":
+            if depth == 0 and (mark[0] == "(" or _BEFORE_FORMULA_BRACKET.search(line[max(at - 18, 0) : at])):
+                start, depth = at, 1
+            elif depth:
+                depth += 1
+        elif mark[0] not in ")]":
+            depth = 0
+        elif depth:
+            depth -= 1
+            if depth == 0:
+                pieces += [line[done:start], line[start : at + 1].translate(_HIDE)]
+                done = at + 1
+    return "".join(pieces) + line[done:]
+
+
+def has_decimal_comma(items: Sequence[tuple[str, int, int]]) -> bool:
+    """Whether a ``[...]`` list reads like ``[1,5, 2,5]``. Each item is its text, line and column.
+
+    Commas with no space between two whole numbers are ambiguous only beside commas that have one.
+    """
+    joints = ""
+    for (left, line, column), (right, next_line, next_column) in zip(items, items[1:], strict=False):
+        if line != next_line:
+            joints += "|"
+        elif next_column > column + len(left) + 1:
+            joints += " "
+        else:
+            joints += "," if re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+|%)?", f"{left},{right}") else "x"
+    return " " in joints and re.search(r"(^|[ |]),($|[ |])", joints) is not None
+
+
+def missing_value(key: str) -> str:
+    """Why an entry inside ``{...}`` has no colon."""
+    if key[:1].isdigit():
+        return f"a comma splits a number before '{key}': {DECIMAL_COMMA}"
+    if match := re.match(r"(\w+)\s*[:=]\s*(.+)", key):
+        return f"'{key}' needs a colon and a space. Write '{match[1]}: {match[2]}'"
+    return f"'{key}' has no value. Write 'key: value', and put text that holds a comma in quotes"
+
+
+def syntax_hint(lines: Sequence[str], problem: str) -> str:
+    """The likely fix for a YAML error, from the lines that the parser pointed at."""
+    if any(re.match(r" *\t", line) for line in lines):
+        return "This line is indented with a tab: use spaces"
+    if "escape" in problem:
+        return "Put text that holds a backslash in single quotes"
+    if "expected ','" in problem or "stream end" in problem:
+        return "Check that each bracket and quote is closed, and that commas part the entries"
+    return "Check the indentation and the space after each colon; quote a value that holds ': ' or starts with a sign such as [, * or %"

@@ -1,0 +1,192 @@
+"""Every key of a study file. The study reference and the JSON Schema are generated from this module."""
+
+from typing import Any, Literal
+
+from pydantic import ConfigDict, Field
+
+from rbdoflow.study.fields import (
+    Count,
+    Cycles,
+    Formula,
+    Fraction,
+    Megabytes,
+    Names,
+    Number,
+    Positive,
+    Section,
+    Spread,
+    Term,
+    Whole,
+)
+
+
+def _key(default: Any, description: str) -> Any:
+    return Field(default, description=description)
+
+
+class DesignEntry(Section):
+    """A variable that the optimizer chooses. Bounds and start may be lists, and expressions of constants."""
+
+    lower: Formula = _key(..., "Lower bound.")
+    upper: Formula = _key(..., "Upper bound. Equal bounds fix the variable.")
+    start: Formula | None = _key(None, "Start value; by default the middle of the range.")
+    size: Term | None = _key(None, "Makes it a vector `A[0]` ... `A[size - 1]`. A list as a bound does too.")
+    group: Literal["size", "shape"] = _key("size", "The level that moves it under `method: multilevel`.")
+
+
+class RandomEntry(Section):
+    """An uncertain input. Parameters may be lists, and expressions of constants and design variables.
+
+    A distribution of `scipy.stats` takes its own parameters as further keys: `{dist: t, df: 5, scale: 2}`.
+    """
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, Formula]
+
+    dist: str = _key(
+        ...,
+        "`normal`, `lognormal`, `uniform`, `gumbel` (largest value), `weibull`, `gamma`, `exponential`, "
+        "`beta`, `truncated_normal`, or a continuous distribution of `scipy.stats`.",
+    )
+    mean: Formula | None = _key(None, "Mean of the variable itself, also for `lognormal`.")
+    std: Spread | None = _key(None, "Standard deviation of the variable itself.")
+    cov: Formula | None = _key(None, "Coefficient of variation, in place of `std`: `0.1` or `10%`.")
+    lower: Formula | None = _key(None, "Lower end, for `uniform`, `beta` and `truncated_normal`.")
+    upper: Formula | None = _key(None, "Upper end, for the same.")
+    size: Term | None = _key(None, "Makes it a vector of variables. A vector parameter does too.")
+
+
+class ModelEntry(Section):
+    """A solver or a Python function. Further keys belong to its adapter: see [solvers](solvers.md)."""
+
+    model_config = ConfigDict(extra="allow")
+
+    adapter: str = _key(..., "`python`, `command`, `calculix`, `nastran`, or an installed adapter.")
+    inputs: Names = _key(..., "The names that it reads. It runs again only when one of them changes.")
+    outputs: Names | dict[str, Any] = _key(
+        ..., "The names that it gives, or each name with where to read it."
+    )
+    files: list[str] = _key([], "Further files that decide the result, relative to the study file.")
+    timeout: Positive | None = _key(None, "Seconds after which a run is stopped and counts as failed.")
+    retries: Whole = _key(0, "Further attempts after a failed run.")
+    cores: Count = _key(1, "Cores that one run uses.")
+    memory: Megabytes | None = _key(None, "Memory that one run needs, in MB or as `4 GB`.")
+    max_parallel: Count | None = _key(None, "The most runs at once, for example the number of licences.")
+    keep: bool = _key(False, "Keep the folders of runs that succeeded.")
+    step: Fraction | None = _key(None, "Relative finite-difference step; by default chosen for the model.")
+
+
+class Target(Section):
+    beta: Term | None = _key(None, "Target reliability index.")
+    pf: Term | None = _key(None, "Target failure probability, in place of `beta`; or `baseline`.")
+
+
+class LimitStateEntry(Target):
+    """A failure mode. With a vector on either side, each element is a mode with the same target."""
+
+    short = "safe"
+    safe: str = _key(..., "An inequality that holds while the structure is safe.")
+
+
+class BaselineEntry(Section):
+    """The deterministic design that the result is compared with. `pf: baseline` asks to be as safe as it."""
+
+    set: dict[str, Formula] = _key(
+        {}, "What each random variable is replaced by; others stand at their means."
+    )
+
+
+class SystemEntry(Target):
+    """All limit states as one system. With a target, the optimizer shares the risk between the modes."""
+
+    short = "kind"
+    kind: Literal["series", "parallel"] = _key("series", "Whether any mode fails the system, or only all.")
+    estimate: Literal["multinormal", "sum"] = _key(
+        "multinormal", "`sum` adds the modes' probabilities, an upper bound for a series system."
+    )
+
+
+class ProofTestEntry(Section):
+    """A test that each structure passes before service. Every target then applies to P(failure | passed)."""
+
+    passes: dict[str, str] = _key({}, "Labelled inequalities that hold when the test is passed.")
+    set: dict[str, Formula] = _key(
+        {}, "In place of `passes`: the limit states with these random variables or constants replaced."
+    )
+    pf: Term | None = _key(None, "The most probability of failing the test.")
+
+
+class Method(Section):
+    """How the design is searched for: see [methods](methods.md)."""
+
+    short = "name"
+    name: Literal["auto", "sora", "tana", "ecard", "nested", "multilevel"] = _key("auto", "The method.")
+    max_cycles: Cycles | None = _key(None, "The most cycles, up to 200; by default the method's own limit.")
+    max_runs: Count | None = _key(None, "The most model runs that the search may spend.")
+    objective_tolerance: Fraction = _key(1e-4, "Relative change at which the objective has settled.")
+    beta_tolerance: Positive = _key(2e-3, "How far a reliability index may fall short of its target.")
+    move_limit: Fraction | None = _key(
+        None, "The largest move of a design variable in a cycle, as a fraction."
+    )
+    shape_search: Literal["global", "local"] = _key("global", "The search of `multilevel`'s shape step.")
+    shape_runs: Count | None = _key(None, "The most model runs in each shape step.")
+
+
+class Reliability(Section):
+    """How failure probabilities are computed during the search: see [methods](methods.md)."""
+
+    short = "name"
+    name: Literal["form", "sorm", "monte_carlo", "importance_sampling", "subset", "separable_monte_carlo"] = (
+        _key("form", "The method.")
+    )
+    search: Literal["tana", "taylor", "direct"] = _key("tana", "What the most probable point is sought on.")
+    max_iterations: Count = _key(50, "The most iterations of one such search.")
+    cov: Fraction = _key(0.02, "Sampling stops at this coefficient of variation of the estimate.")
+    samples: Count | None = _key(None, "A fixed number of samples, in place of `cov`.")
+    max_samples: Count = _key(10_000_000, "The most samples of one estimate.")
+
+
+class Verify(Section):
+    """The sampled check of the final design on the true model."""
+
+    short = "mode"
+    mode: Literal["none", "report", "correct"] = _key(
+        "report", "`correct` also moves the design until the check meets the targets."
+    )
+    cov: Fraction = _key(0.02, "The coefficient of variation that the check aims for.")
+    runs: Count | None = _key(None, "The most model runs for the check; by default 300 for external models.")
+
+
+class StudyFile(Section):
+    """A study for rbdoflow."""
+
+    extends: str | None = _key(
+        None, "Another study that this one changes. Mappings merge; `null` removes a key."
+    )
+    name: str | None = _key(
+        None, "Free text; by default the folder's name for `study.yaml`, else the file's."
+    )
+    seed: Whole = _key(0, "Seed of all random numbers.")
+    constants: dict[str, Formula] = _key({}, "Named numbers, lists, or expressions of other constants.")
+    design: dict[str, DesignEntry] = _key({}, "Design variables, by name.")
+    random: dict[str, RandomEntry] = _key({}, "Random variables, by name.")
+    correlation: list[tuple[str, str, Number]] = _key(
+        [], "Pearson coefficients between random variables or their elements: `[[F, M, 0.5]]`."
+    )
+    models: dict[str, ModelEntry] = _key({}, "Solvers and Python functions, by name.")
+    define: dict[str, Formula] = _key({}, "Named expressions, in any order.")
+    objective: Term | None = _key(
+        None, "Minimized, with random variables at their means. Without it, the start design is analysed."
+    )
+    constraints: dict[str, str] = _key({}, "Labelled inequalities that must hold at the means.")
+    limit_states: dict[str, LimitStateEntry] = _key({}, "Failure modes, by label.")
+    baseline: BaselineEntry = _key(BaselineEntry(), "The safety-factor design.")
+    system: SystemEntry | None = _key(None, "One failure probability for all limit states.")
+    failure_cost: Term | None = _key(None, "Minimize objective + this × system failure probability.")
+    proof_test: ProofTestEntry | None = _key(None, "A proof test before service.")
+    method: Method = _key(Method(), "The design method.")
+    reliability: Reliability = _key(Reliability(), "The reliability method.")
+    verify: Verify = _key(Verify(), "The final check.")
+    sweep: dict[str, list[Any]] = _key(
+        {}, "Dotted keys, each with a list of values: one study for each combination."
+    )

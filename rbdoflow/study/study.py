@@ -1,0 +1,109 @@
+"""A loaded study: checked, with its expressions parsed and its names resolved."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, is_dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from rbdoflow.arrays import Array
+from rbdoflow.errors import StudyError
+from rbdoflow.study.document import Key, Node
+from rbdoflow.study.expression import Expression, Inequality
+from rbdoflow.study.parts import DesignVariable, LimitState, Model, ProofTest, RandomVariable, System
+from rbdoflow.study.schema import Method, ModelEntry, Reliability, Verify
+from rbdoflow.study.validation import Settings, validate
+
+_NOT_CONTENT = ("path", "directory", "order", "document", "points")
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    """Made by ``load_study``. ``order`` holds the defined names and the models, each after all that it reads."""
+
+    path: Path
+    directory: Path
+    name: str
+    seed: int
+    constants: dict[str, Any]
+    design: dict[str, DesignVariable]
+    random: dict[str, RandomVariable]
+    correlation: list[tuple[str, str, float]]
+    models: dict[str, Model]
+    define: dict[str, Expression]
+    order: tuple[str | Model, ...]
+    objective: Expression | None
+    constraints: dict[str, Inequality]
+    limit_states: dict[str, LimitState]
+    baseline: dict[str, Expression]
+    system: System | None
+    failure_cost: float | None
+    proof_test: ProofTest | None
+    method: Method
+    reliability: Reliability
+    verify: Verify
+    document: Node = field(repr=False)
+    sweep: dict[str, list[Any]] = field(default_factory=dict)
+    points: tuple[tuple[dict[str, Any], "Study"], ...] = field(default=(), repr=False)
+
+    def constant_values(self) -> dict[str, Array]:
+        """The constants as batches of one."""
+        return {name: np.array([value], dtype=float) for name, value in self.constants.items()}
+
+    @cached_property
+    def _reads(self) -> dict[str, Iterable[str]]:
+        outputs = {output: model.inputs for model in self.models.values() for output in model.outputs}
+        return {**outputs, **{name: expression.names for name, expression in self.define.items()}}
+
+    def roots(self, names: Iterable[str]) -> frozenset[str]:
+        """``names`` and all that they read through definitions and models, but not through distributions."""
+        reached = set(names)
+        waiting = list(reached)
+        while waiting:
+            new = set(self._reads.get(waiting.pop(), ())) - reached
+            reached |= new
+            waiting += new
+        return frozenset(reached)
+
+    def variants(self) -> list[tuple[dict[str, Any], "Study"]]:
+        """Each combination of the sweep's values with its study; with no sweep, this study alone."""
+        return list(self.points) or [({}, self)]
+
+    def error(self, key: Key, message: str) -> StudyError:
+        """An error that names the file, the line and the key."""
+        return self.document.error(key, message)
+
+    def validate(self, model: type[Settings], key: Key, data: Any) -> Settings:
+        """An adapter's options as its pydantic ``model``, as forgiving and as clear as the rest of the file."""
+        siblings = list(ModelEntry.model_fields) if len(key) == 2 else []
+        return validate(model, self.document.nearest(key).holding(data), key, siblings)
+
+    def resolved(self) -> dict[str, Any]:
+        """The study as JSON data, the same however it was spelt and wherever it is kept."""
+        data = {f.name: self._data(getattr(self, f.name)) for f in fields(self) if f.name not in _NOT_CONTENT}
+        # Order decides which coordinate is which, and must survive a writer that sorts keys.
+        passes = self.proof_test.passes if self.proof_test else {}
+        sections = self.design, self.random, self.constraints, self.limit_states, passes, self.sweep
+        return data | {"order": [name for section in sections for name in section]}
+
+    def _data(self, value: Any) -> Any:
+        if isinstance(value, Expression | Inequality):
+            return value.canonical
+        if isinstance(value, BaseModel):
+            return value.model_dump()
+        if is_dataclass(value):
+            return {f.name: self._data(getattr(value, f.name)) for f in fields(value)}
+        if isinstance(value, dict):
+            return {name: self._data(item) for name, item in value.items()}
+        if isinstance(value, list | tuple):
+            return [self._data(item) for item in value]
+        if isinstance(value, Path):
+            return (
+                value.relative_to(self.directory).as_posix()
+                if value.is_relative_to(self.directory)
+                else value.name
+            )
+        return value.tolist() if isinstance(value, np.ndarray) else value
