@@ -1,0 +1,60 @@
+"""What drives the risk: the share of each mode, and of each random variable within a mode."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from rbdoflow.report.findings import Finding, Record, findings
+from rbdoflow.report.words import counted, elements
+
+BARS, SENSITIVITIES = 8, 4
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A fraction of a whole; `value` is a variable's value at the MPP."""
+
+    label: str
+    fraction: float
+    value: float | None = None
+
+
+@dataclass(frozen=True)
+class Mode:
+    """A limit state with its importance factors and its largest d beta / d design."""
+
+    finding: Finding
+    bars: list[Bar]
+    sensitivities: list[tuple[str, float]]
+
+
+def risk_shares(summary: Record) -> list[Bar]:
+    """Return the system's shares, else each limit state's part of the summed probabilities."""
+    shares = (summary.get("system") or {}).get("shares")
+    if not shares:
+        pfs = {k: state.get("pf") or 0.0 for k, state in (summary.get("limit_states") or {}).items()}
+        total = sum(pfs.values())
+        shares = {label: pf / total for label, pf in pfs.items()} if total else {}
+    return _largest(shares, {}) if len(shares) > 1 else []
+
+
+def modes(summary: Record, most: int) -> list[Mode]:
+    """Return up to `most` limit states that have an MPP or importance factors, the most critical first."""
+    rows = [row for row in findings(summary) if row.entry.get("importance") or row.entry.get("mpp")]
+    return [_mode(row) for row in rows[:most]]
+
+
+def _mode(row: Finding) -> Mode:
+    mpp = elements(row.entry.get("mpp"))
+    importance = elements(row.entry.get("importance")) or dict.fromkeys(mpp)
+    slopes = [(name, slope) for name, slope in elements(row.entry.get("sensitivity")).items() if slope]
+    return Mode(row, _largest(importance, mpp), sorted(slopes, key=lambda s: -abs(s[1]))[:SENSITIVITIES])
+
+
+def _largest(fractions: Mapping[str, float | None], values: Mapping[str, float]) -> list[Bar]:
+    """The largest fractions, then one bar for all the others."""
+    bars = [Bar(label, fraction or 0.0, values.get(label)) for label, fraction in fractions.items()]
+    bars.sort(key=lambda bar: -bar.fraction)
+    if len(bars) <= BARS + 2:
+        return bars
+    rest = bars[BARS:]
+    return [*bars[:BARS], Bar(counted(len(rest), "other"), sum(bar.fraction for bar in rest))]

@@ -1,0 +1,129 @@
+"""Each probability of a study beside its target and its sampled check."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from enum import Enum
+from statistics import NormalDist
+from typing import Any
+
+from rbdoflow.report.words import MISSING, index, probability
+
+Record = Mapping[str, Any]
+
+# An unchecked index may fall this far below its target before it is called a miss.
+BETA_SLACK = 0.01
+
+
+class Standing(Enum):
+    """How a probability stands against its target, worst first: (wording, tone)."""
+
+    MISSED = ("missed", "bad")
+    SHORT = ("missed, not checked", "bad")
+    UNDECIDED = ("check undecided", "caution")
+    UNCHECKED = ("not checked", "caution")
+    CLOSE = ("met within error", "good")
+    MET = ("met", "good")
+    NO_TARGET = ("no target", "neutral")
+
+    def __init__(self, wording: str, tone: str) -> None:
+        self.wording, self.tone = wording, tone
+
+
+def beta_of(pf: float | None) -> float | None:
+    """Return the generalized reliability index -Phi^-1(pf), where it is finite."""
+    return -NormalDist().inv_cdf(pf) if pf is not None and 0 < pf < 1 else None
+
+
+def pf_of(beta: float | None) -> float | None:
+    """Return Phi(-beta)."""
+    return None if beta is None else math.erfc(beta / math.sqrt(2)) / 2
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A limit state, the system or the proof test; `entry` is its part of a record."""
+
+    label: str
+    entry: Record
+    overall: bool = False
+
+    @property
+    def beta(self) -> float | None:
+        beta = self.entry.get("beta")
+        return beta_of(self.entry.get("pf")) if beta is None else beta
+
+    @property
+    def target(self) -> float | None:
+        beta = self.entry.get("target_beta")
+        return beta_of(self.entry.get("target_pf")) if beta is None else beta
+
+    @property
+    def check(self) -> Record:
+        return self.entry.get("check") or {}
+
+    @property
+    def sampled(self) -> float | None:
+        """The check's reliability index."""
+        beta = self.check.get("beta")
+        return beta_of(self.check.get("pf")) if beta is None else beta
+
+    @property
+    def standing(self) -> Standing:
+        if self.check.get("meets_target") is False:
+            return Standing.MISSED
+        if self.target is None:
+            return Standing.NO_TARGET
+        if not self.check:
+            short = self.beta is not None and self.beta < self.target - BETA_SLACK
+            return Standing.SHORT if short else Standing.UNCHECKED
+        if self.check.get("meets_target") is None:
+            return Standing.UNDECIDED
+        upper = self.check.get("upper") or 0.0
+        return Standing.CLOSE if upper > (pf_of(self.target) or 0.0) else Standing.MET
+
+    @property
+    def reserve(self) -> float:
+        """How far beta lies above the target (above zero, without one); infinite if unknown."""
+        beta = self.sampled if self.beta is None else self.beta
+        return math.inf if beta is None else beta - (self.target or 0.0)
+
+    def sampled_text(self) -> tuple[str, str]:
+        """Return the check's beta and its pf with the 95% interval, or what is known in their place."""
+        check = self.check
+        if check.get("verdict"):
+            return MISSING, f"failure is {check['verdict']}"
+        if check.get("pf") is None and check.get("upper") is not None:
+            least = beta_of(check["upper"])
+            return (MISSING if least is None else f"> {index(least)}"), f"< {probability(check['upper'])}"
+        pf = probability(check.get("pf"))
+        if check.get("lower") is None or check.get("upper") is None:
+            return index(self.sampled), pf
+        return index(self.sampled), f"{pf} ({probability(check['lower'])} to {probability(check['upper'])})"
+
+
+def findings(record: Record) -> list[Finding]:
+    """Return the system, the proof test and the limit states, those that need attention first."""
+    order = {"bad": 0, "caution": 1}
+    return sorted(
+        _unsorted(record), key=lambda row: (not row.overall, order.get(row.standing.tone, 2), row.reserve)
+    )
+
+
+def governing(record: Record) -> Finding | None:
+    """Return what limits safety in service: the least reserve over a target, else the lowest beta."""
+    rows = [row for row in _unsorted(record) if row.beta is not None]
+    rows = [row for row in rows if row.entry is not record.get("proof_test")]
+    return min(rows, key=lambda row: (row.target is None, row.reserve), default=None)
+
+
+def worst_beta(record: Record) -> float | None:
+    """Return the beta that governs safety in service."""
+    row = governing(record)
+    return row.beta if row else None
+
+
+def _unsorted(record: Record) -> list[Finding]:
+    overall = {"system": "System", "proof_test": "Failing the proof test"}
+    rows = [Finding(label, record[key], overall=True) for key, label in overall.items() if record.get(key)]
+    return rows + [Finding(label, entry) for label, entry in (record.get("limit_states") or {}).items()]

@@ -1,0 +1,81 @@
+"""report.html: one file that needs no network and runs no script."""
+
+import functools
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import jinja2
+
+from rbdoflow.report import drivers, error_bars, plots, words
+from rbdoflow.report.design_space import design_space_plot
+from rbdoflow.report.findings import Record, findings, pf_of, worst_beta
+from rbdoflow.report.verdict import sweep_verdict, verdict
+
+# Limit states shown before the fold, and those whose importance factors are drawn.
+ROWS, MODES = 12, 24
+
+
+@dataclass(frozen=True)
+class Results:
+    """All that a report shows. A summary whose status is None is that of an unfinished study.
+
+    `history` holds the update records in order; a row of `sweep` has `values`, `folder` and `summary`.
+    """
+
+    summary: Record
+    history: Sequence[Record] = field(default_factory=list)
+    provenance: Record | None = None
+    design_space: Record | None = None
+    failures: Sequence[str] = field(default_factory=list)
+    sweep: Sequence[Record] | None = None
+
+
+def render(results: Results) -> str:
+    """Return the page."""
+    summary, provenance = results.summary, results.provenance or {}
+    study = provenance.get("study") or {}
+    rows = findings(summary)
+    context = {
+        "summary": summary,
+        "verdict": sweep_verdict(summary, results.sweep) if results.sweep else verdict(summary),
+        "baseline": summary.get("baseline") or {},
+        "analysis": words.method_name((study.get("reliability") or {}).get("name") or "analysis"),
+        "rows": rows,
+        "reach": error_bars.reach(rows[:ROWS]),
+        "convergence": plots.convergence_plots(results.history),
+        "modes": drivers.modes(summary, MODES),
+        "shares": drivers.risk_shares(summary),
+        "design_space": results.design_space and design_space_plot(results.design_space, summary),
+        "sweep": results.sweep,
+        "sweep_plots": plots.sweep_plots(results.sweep or []),
+        "failures": results.failures,
+        "provenance": provenance,
+        "study": study,
+        "study_text": json.dumps(study, indent=2, ensure_ascii=False),
+    }
+    return _environment().get_template("page.html.j2").render(context)
+
+
+@functools.cache
+def _environment() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("rbdoflow.templates", "report"),
+        autoescape=True,
+        finalize=_printable,
+        undefined=jinja2.ChainableUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    helpers = [words.number, words.probability, words.index, words.setting, words.change, words.counted]
+    helpers += [words.method_name, words.elements, error_bars.error_bar, pf_of, worst_beta]
+    environment.globals.update({helper.__name__: helper for helper in helpers}, ROWS=ROWS, verdict_of=verdict)
+    return environment
+
+
+def _printable(value: Any) -> Any:
+    """Spell out unprintable characters in all but finished markup; line breaks and tabs stay."""
+    if type(value) is not str:
+        return value
+    return "\n".join(words.visible(line.expandtabs(4)) for line in value.split("\n"))

@@ -1,0 +1,138 @@
+"""Results as short tables on standard output."""
+
+import sys
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from rich.console import Console
+from rich.table import Column, Table
+from rich.text import Text
+
+from rbdoflow.report.findings import Record, findings, worst_beta
+from rbdoflow.report.progress import Progress
+from rbdoflow.report.verdict import verdict
+from rbdoflow.report.words import change, elements, index, number, probability, setting, visible
+
+__all__ = ["Progress", "print_check", "print_result", "print_sweep"]
+
+SHOWN = 12
+_STYLES = {"good": "green", "caution": "yellow", "bad": "red", "neutral": "none"}
+
+
+def print_result(summary: Record) -> None:
+    """Print the verdict, the design, the limit states that matter most, and the warnings."""
+    outcome = verdict(summary)
+    _say(f"{summary.get('name')}: {outcome.headline}", f"bold {_STYLES[outcome.tone]}")
+    for line in outcome.detail.splitlines():
+        _say(line)
+    _print_table((), _key_figures(summary))
+    rows = findings(summary)
+    cells = [
+        (
+            row.label,
+            index(row.target),
+            ("~" if row.entry.get("estimated") else "") + index(row.beta),
+            probability(row.entry.get("pf")),
+            row.sampled_text()[0],
+            _text(row.standing.wording, _STYLES[row.standing.tone]),
+        )
+        for row in rows[:SHOWN]
+    ]
+    _print_table(("limit state", "target", "beta", "pf", "sampled beta", "verdict"), cells)
+    if len(rows) > SHOWN:
+        _say(f"... and {len(rows) - SHOWN:,} more in the report")
+    for warning in summary.get("warnings") or ():
+        _say(f"warning: {warning}", "yellow")
+
+
+def print_check(description: Record) -> None:
+    """Print every input, output and inequality at the start point."""
+    for key, title in (("design", "design variable"), ("random", "random variable"), ("outputs", "output")):
+        values = description.get(key) or {}
+        _print_table((title, "value"), [(name, _values(value)) for name, value in values.items()])
+    if description.get("objective") is not None:
+        _print_table((), [("objective", _values(description["objective"]))])
+    for key, title in (("constraints", "constraint"), ("limit_states", "limit state")):
+        rows = [
+            (label, _values(sides["lesser"]), _values(sides["greater"]), _holds(sides["holds"]))
+            for label, sides in (description.get(key) or {}).items()
+        ]
+        _print_table((title, "lesser side", "greater side", "at the start"), rows)
+
+
+def print_sweep(rows: Sequence[Record]) -> None:
+    """Print the trade-off table."""
+    costed = any(row["summary"].get("total_cost") is not None for row in rows)
+    keys = ["objective", "total_cost"] if costed else ["objective"]
+    cells: list[list[str | Text]] = []
+    for row in rows:
+        summary, outcome = row["summary"], verdict(row["summary"])
+        figures = [*(number(summary.get(key), 6) for key in keys), index(worst_beta(summary))]
+        judged = _text(outcome.headline, _STYLES[outcome.tone])
+        cells.append([*map(setting, row["values"].values()), *figures, judged])
+    _print_table([*(rows[0]["values"] if rows else ()), *keys, "worst beta", "verdict"], cells)
+
+
+def _key_figures(summary: Record) -> list[tuple[str, str]]:
+    figures = []
+    if summary.get("objective") is not None:
+        baseline = (summary.get("baseline") or {}).get("objective")
+        difference = change(summary["objective"], baseline)
+        against = f"  ({difference} against the baseline, {number(baseline, 6)})" if difference else ""
+        figures.append(("objective", number(summary["objective"], 6) + against))
+    if summary.get("total_cost") is not None:
+        figures.append(("total cost", number(summary["total_cost"], 6)))
+    if design := [f"{name} = {number(value)}" for name, value in elements(summary.get("design")).items()]:
+        more = [f"... ({len(design):,} in all)"] if len(design) > SHOWN else []
+        figures.append(("design", ", ".join(design[:SHOWN] + more)))
+    if runs := summary.get("runs"):
+        figures.append(
+            ("runs", "{search:,} to search, {verify:,} to verify, {failed:,} failed".format(**runs))
+        )
+    return figures
+
+
+def _values(value: Any) -> str:
+    if not isinstance(value, list):
+        return "undefined" if value is None else number(value, 7)
+    shown = ", ".join(map(_values, value[:SHOWN]))
+    known = [element for element in value if element is not None]
+    if len(value) <= SHOWN or not known:
+        return f"[{shown}]"
+    undefined = f", {len(value) - len(known)} undefined" if len(known) < len(value) else ""
+    return (
+        f"[{shown}, ...] {len(value):,} values from {_values(min(known))} to {_values(max(known))}{undefined}"
+    )
+
+
+def _holds(holds: bool | list[bool] | None) -> Text:
+    each = holds if isinstance(holds, list) else [holds]
+    broken = sum(not one for one in each)
+    if not broken:
+        return _text("holds", "green")
+    return _text("does not hold" if len(each) == 1 else f"{broken} of {len(each)} do not hold", "red")
+
+
+def _text(text: str, style: str = "") -> Text:
+    """A Text is never read as rich's markup; what the stream cannot encode is spelt as an escape."""
+    encoding = sys.stdout.encoding or "utf-8"
+    return Text(visible(text).encode(encoding, "backslashreplace").decode(encoding), style)
+
+
+def _console() -> Console:
+    # A log has no width, and a wrapped line cannot be searched for.
+    return Console(width=None if sys.stdout.isatty() else 10_000)
+
+
+def _say(text: str, style: str = "") -> None:
+    _console().print(_text(text, style), soft_wrap=True)
+
+
+def _print_table(header: Sequence[str], rows: Sequence[Iterable[str | Text]]) -> None:
+    if not rows:
+        return
+    columns = [Column(_text(title), overflow="fold") for title in header or ("", "")]
+    table = Table(*columns, box=None, pad_edge=False, show_header=bool(header))
+    for row in rows:
+        table.add_row(*(cell if isinstance(cell, Text) else _text(cell) for cell in row))
+    _console().print("", table)
