@@ -11,6 +11,7 @@ from rbdoflow.study.expression import Expression
 from rbdoflow.study.parts import Model
 from rbdoflow.study.schema import ModelEntry, StudyFile
 from rbdoflow.study.scope import Scope
+from rbdoflow.study.sizes import with_sizes
 from rbdoflow.study.spelling import ADAPTER_ALIASES, recognise
 from rbdoflow.study.study import Study
 from rbdoflow.study.validation import validate
@@ -44,16 +45,16 @@ def build(document: Node, path: Path) -> Study:
         constraints={k: scope.inequality(text, ("constraints", k)) for k, text in file.constraints.items()},
         limit_states={k: targets.limit_state(k, entry, scope) for k, entry in file.limit_states.items()},
         baseline=targets.replacements(file.baseline.set, ("baseline", "set"), ["random"], scope),
-        system=file.system and targets.system(file.system, scope),
+        system=targets.system(file.system, scope) if file.system else None,
         failure_cost=None if file.failure_cost is None else scope.number(file.failure_cost, ["failure_cost"]),
-        proof_test=file.proof_test and targets.proof_test(file.proof_test, scope),
+        proof_test=targets.proof_test(file.proof_test, scope) if file.proof_test else None,
         method=file.method,
         reliability=file.reliability,
         verify=file.verify,
         document=document,
     )
     refuse_senseless(study)
-    return study
+    return with_sizes(study)
 
 
 def _directory(document: Node, path: Path) -> Path:

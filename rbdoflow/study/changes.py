@@ -1,6 +1,7 @@
-"""Changes to a study's tree: a file that ``extends`` another, ``--set KEY=VALUE``, and the points of a sweep."""
+"""Changes to a study's tree: by a file that ``extends`` it, by ``--set KEY=VALUE``, or by a sweep."""
 
 import re
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -9,7 +10,7 @@ from rbdoflow.study.conforming import conform, keys_of, member
 from rbdoflow.study.document import Key, Node, Place
 from rbdoflow.study.reading import read_yaml
 from rbdoflow.study.schema import StudyFile
-from rbdoflow.study.spelling import suggest
+from rbdoflow.study.spelling import closest, suggest
 
 _RIVALS = {"beta": "pf", "pf": "beta", "std": "cov", "cov": "std"}
 
@@ -107,3 +108,21 @@ def assign(node: Node, key: Key, value: Node, depth: int = 0, annotation: Any = 
         _drop_rival(entries, part, value, annotation)
         entries[part] = assign(entries.get(part, Node(None, value.place)), key, value, depth + 1, kind)
     return replace(node, value=entries)
+
+
+def refuse_idle_names(before: Node, after: Node, keys: Iterable[Key]) -> None:
+    """A misspelt ``--set constants.L=5`` would add a constant that nothing reads, and change nothing."""
+    for key in keys:
+        if len(key) != 2 or key[0] not in ("constants", "define") or not (section := after.child(key[0])):
+            continue
+        name, old = str(key[1]), before.child(key[0])
+        known = list(old.value) if old and isinstance(old.value, dict) else []
+        word = re.compile(rf"(?<!\w){re.escape(name)}(?!\w)")
+        if (
+            name in known
+            or name not in section.value
+            or any(word.search(leaf.text) for leaf in after.leaves())
+        ):
+            continue
+        if closest(name, known, 0.75) or not after.child("models"):  # a template may read any constant
+            raise after.error(key, f"the study neither has nor uses '{name}'. {suggest(name, known)}")

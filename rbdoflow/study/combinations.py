@@ -70,11 +70,9 @@ def _proof_test(study: Study) -> Faults:
         yield ("proof_test", "set"), "both passes and set are given. Keep one"
     used = study.roots(name for state in study.limit_states.values() for name in state.safe.names)
     for name in test.set:
-        if name not in used and not (name in study.constants and study.models):  # templates see all constants
-            yield (
-                ("proof_test", "set", name),
-                f"no limit state reads '{name}', so this tests nothing. Set a load",
-            )
+        if name not in used:
+            message = f"no limit state reads '{name}', so this tests nothing"
+            yield ("proof_test", "set", name), f"{message}. Set a load that one reads, or a model's input"
 
 
 def _method(study: Study) -> Faults:

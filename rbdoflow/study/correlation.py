@@ -51,6 +51,6 @@ def _check_positive_definite(pairs: list[Pair], scope: Scope) -> None:
         names = [name for name, i in index.items() if weights[i] > 0.2 * weights.max()]
         raise scope.error(
             ["correlation"],
-            f"the matrix is not positive definite: no variables can be correlated like {', '.join(names[:8])}. "
-            "Check the signs, and note that a pair left out counts as 0",
+            f"the matrix is not positive definite: the coefficients of {', '.join(names[:8])} are "
+            "impossible together. Check the signs, and note that a pair left out counts as 0",
         )

@@ -59,6 +59,9 @@ class Node:
     def error(self, key: Key, message: str) -> StudyError:
         return self.nearest(key).place.error(key, message)
 
+    def without(self, name: str) -> "Node":
+        return Node({key: child for key, child in self.value.items() if key != name}, self.place)
+
     def leaves(self) -> Iterator["Node"]:
         if isinstance(self.value, dict | list):
             for child in self.value.values() if isinstance(self.value, dict) else self.value:

@@ -19,7 +19,7 @@ Blame = Callable[[str], StudyError]
 
 @dataclass(frozen=True)
 class Expression:
-    """``text`` is as typed, ``canonical`` in one spelling. ``error`` adds the file, line and key to a message."""
+    """``text`` is as typed, ``canonical`` in one spelling. ``error`` adds the file, line and key."""
 
     text: str = field(compare=False)
     canonical: str

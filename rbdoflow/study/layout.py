@@ -1,7 +1,8 @@
-"""Where YAML's punctuation and an engineer's disagree: commas and brackets in formulas, tabs, decimal commas."""
+"""Where YAML's punctuation and an engineer's disagree: brackets in formulas, tabs, decimal commas."""
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from rbdoflow.study.spelling import DECIMAL_COMMA
 
@@ -13,6 +14,7 @@ _BEFORE_FORMULA_BRACKET = re.compile(r"(?:[\w)\]]|[*/+^<=>] {0,8}|[\w)\]] {0,8}-
 _QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')""")
 _ODD_SPACES = re.compile("[\t\u00a0\u2007\u2009\u202f\u3000]")
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
+MIXED_COMMAS = f"seems to hold a decimal comma: {DECIMAL_COMMA}; or put a space after every comma"
 
 
 def prepare(text: str) -> str:
@@ -37,7 +39,7 @@ def _plain_spaces(line: str) -> str:
 
 
 def _hide_formulas(line: str) -> str:
-    """Hide the commas and brackets of ``max(a, b)`` and ``A[0]``, which would end a value inside ``{...}``."""
+    """Hide the commas and brackets of ``max(a, b)`` and ``A[0]``, which end a value inside ``{...}``."""
     pieces, done, start, depth = [], 0, 0, 0
     for mark in _MARKS.finditer(line):
         at = mark.start()
@@ -57,18 +59,19 @@ def _hide_formulas(line: str) -> str:
 
 
 def has_decimal_comma(items: Sequence[tuple[str, int, int]]) -> bool:
-    """Whether a ``[...]`` list reads like ``[1,5, 2,5]``. Each item is its text, line and column.
+    """Whether a list reads like ``[1,5, 2,5]``. Each item is its text, line and column.
 
     Commas with no space between two whole numbers are ambiguous only beside commas that have one.
     """
     joints = ""
-    for (left, line, column), (right, next_line, next_column) in zip(items, items[1:], strict=False):
+    for (left, line, column), (right, next_line, next_column) in pairwise(items):
         if line != next_line:
             joints += "|"
         elif next_column > column + len(left) + 1:
             joints += " "
         else:
-            joints += "," if re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+|%)?", f"{left},{right}") else "x"
+            split = re.search(r"(?<![\w.])\d+$", left[-40:]) and re.match(r"\d+(?![.\d])", right)
+            joints += "," if split else "x"
     return " " in joints and re.search(r"(^|[ |]),($|[ |])", joints) is not None
 
 
@@ -89,4 +92,7 @@ def syntax_hint(lines: Sequence[str], problem: str) -> str:
         return "Put text that holds a backslash in single quotes"
     if "expected ','" in problem or "stream end" in problem:
         return "Check that each bracket and quote is closed, and that commas part the entries"
-    return "Check the indentation and the space after each colon; quote a value that holds ': ' or starts with a sign such as [, * or %"
+    return (
+        "Check the indentation and the space after each colon. "
+        "Quote a value that holds ': ' or starts with [, * or %"
+    )

@@ -1,22 +1,19 @@
 """Find a study, and load it with the files that it extends, its overrides and its sweep."""
 
-import itertools
-import math
 from collections.abc import Sequence
-from dataclasses import replace
 from importlib.resources import files
 from pathlib import Path
 
 from rbdoflow.errors import StudyError
 from rbdoflow.study import limits
-from rbdoflow.study.building import build
-from rbdoflow.study.changes import assign, merge, override, resolve
+from rbdoflow.study.changes import merge, override, refuse_idle_names
 from rbdoflow.study.conforming import conform
-from rbdoflow.study.document import Key, Node
+from rbdoflow.study.document import Node
 from rbdoflow.study.reading import read_file
 from rbdoflow.study.schema import StudyFile
 from rbdoflow.study.spelling import quote, suggest
 from rbdoflow.study.study import Study
+from rbdoflow.study.sweep import build_with_sweep, without_swept
 
 
 def bundled_problems() -> dict[str, Path]:
@@ -35,13 +32,16 @@ def load_study(source: str | Path, overrides: Sequence[str] = ()) -> Study:
         StudyError: naming the file, the line, the key and the cause.
     """
     path = _locate(str(source), Path())
-    document = _read_extended(path, ())
+    document = written = _read_extended(path, ())
+    keys = []
     for argument in overrides:
         document, key = override(document, argument)
         if key[0] == "extends":
             raise document.error(key, "cannot be set from the command line. Write it in the file")
-        document = _without_swept(document, key)
-    return _with_sweep(document, path.absolute().parent.resolve() / path.name)
+        document = without_swept(document, key)
+        keys.append(key)
+    refuse_idle_names(written, document, keys)
+    return build_with_sweep(document, path.absolute().parent.resolve() / path.name)
 
 
 def _locate(source: str, folder: Path) -> Path:
@@ -80,55 +80,4 @@ def _read_extended(path: Path, chain: tuple[Path, ...]) -> Node:
         message = f"the files extend each other in a circle, or beyond the limit of {limits.EXTENDS}"
         raise document.error(["extends"], message)
     # A variation has its own name, or it would write over the results of its base.
-    return merge(_without(_read_extended(base, chain), "name"), _without(document, "extends"))
-
-
-def _without(mapping: Node, name: str) -> Node:
-    return replace(mapping, value={key: node for key, node in mapping.value.items() if key != name})
-
-
-def _without_swept(document: Node, key: Key) -> Node:
-    """Setting a key that the study sweeps fixes it at that value."""
-    sweep = document.child("sweep")
-    if sweep is None or not isinstance(sweep.value, dict):
-        return document
-    rest = {dotted: node for dotted, node in sweep.value.items() if resolve(document, dotted) != key}
-    return assign(document, ["sweep"], replace(sweep, value=rest))
-
-
-def _with_sweep(document: Node, path: Path) -> Study:
-    sweep = document.child("sweep")
-    if sweep is None or sweep.value in (None, {}):
-        return build(document, path)
-    base = _without(document, "sweep")
-    keys = _swept_keys(document, sweep)
-    points = []
-    for nodes in itertools.product(*(values.value for values in sweep.value.values())):
-        changed = base
-        for key, node in zip(keys, nodes, strict=True):
-            changed = assign(changed, key, node)
-        points.append(
-            (dict(zip(sweep.value, (node.plain() for node in nodes), strict=True)), build(changed, path))
-        )
-    try:
-        study = build(base, path)
-    except StudyError:
-        study = points[0][1]  # the file leaves a needed key to the sweep
-    return replace(study, sweep=sweep.plain(), points=tuple(points))
-
-
-def _swept_keys(document: Node, sweep: Node) -> list[Key]:
-    example = "Write dotted keys with lists, as in sweep: {failure_cost: [100, 1000]}"
-    if not isinstance(sweep.value, dict):
-        raise document.error(["sweep"], f"expected a mapping. {example}")
-    keys: list[Key] = []
-    for dotted, values in sweep.value.items():
-        key = resolve(document, dotted)
-        if not isinstance(values.value, list) or not values.value:
-            raise document.error(("sweep", dotted), f"expected a list of values. {example}")
-        if key[0] in ("sweep", "extends") or key in keys:
-            raise document.error(("sweep", dotted), "cannot be swept, or is swept twice. Remove it")
-        keys.append(key)
-    if math.prod(len(values.value) for values in sweep.value.values()) > limits.SWEEP_POINTS:
-        raise document.error(["sweep"], f"more than the limit of {limits.SWEEP_POINTS:,} combinations")
-    return keys
+    return merge(_read_extended(base, chain).without("name"), document.without("extends"))

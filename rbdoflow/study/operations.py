@@ -9,7 +9,7 @@ from functools import reduce
 
 import numpy as np
 
-from rbdoflow.arrays import Array
+from rbdoflow.arrays import Array, Indices
 from rbdoflow.study import limits
 
 Operation = Callable[..., Array]
@@ -83,7 +83,7 @@ def _size(values: Array) -> int | None:
     raise SizeError("only a vector can be indexed, and this is a single number")
 
 
-def _whole(position: Array, size: int, end: int) -> Array:
+def _whole(position: Array, size: int, end: int) -> Indices:
     first = position[0]
     if len(position) > 1 and (position != first).any():
         raise SizeError("an index cannot depend on a random or design variable")

@@ -10,11 +10,12 @@ from typing import Any
 import numpy as np
 
 from rbdoflow.study import limits, operations
+from rbdoflow.study.layout import MIXED_COMMAS, has_decimal_comma
 from rbdoflow.study.operations import COMPARISONS, FUNCTIONS, OPERATORS
 from rbdoflow.study.spelling import DECIMAL_COMMA, quote, suggest
 from rbdoflow.study.tokens import FormulaError, Token, tokenize
 
-# (name, 0) pushes a variable, (array, 0) a number, and (operation, n) replaces the top n values by its result.
+# (name, 0) pushes a variable, (array, 0) a number; (operation, n) replaces the top n values by its result.
 Step = tuple[Any, int]
 
 _PRECEDENCE = dict.fromkeys(COMPARISONS, 1) | {"+": 2, "-": 2, "*": 3, "/": 3}
@@ -87,9 +88,7 @@ class Parser:
     def operand(self) -> None:
         """A signed power: -a**b is -(a**b), and a**b**c is a**(b**c)."""
         if self.depth > limits.EXPRESSION_DEPTH:
-            raise FormulaError(
-                f"nested deeper than the limit of {limits.EXPRESSION_DEPTH} levels. Name its parts under define"
-            )
+            raise FormulaError(f"nested deeper than the limit of {limits.EXPRESSION_DEPTH} levels. Split it")
         self.depth += 1
         if self.accept("-"):
             self.operand()
@@ -150,12 +149,15 @@ class Parser:
         self.steps.append((function.apply, count))
 
     def items(self, closing: str) -> int:
-        count = 0
-        while count == 0 or self.accept(","):
+        written: list[tuple[str, int, int]] = []
+        while not written or self.accept(","):
+            start = self.next.start
             self.expression()
-            count += 1
+            written.append((self.text[start : self.tokens[self.at - 1].end], 0, start))
         self.expect(closing)
-        return count
+        if has_decimal_comma(written):
+            raise FormulaError(f"{quote(self.text)} {MIXED_COMMAS}")
+        return len(written)
 
     def vector(self) -> None:
         first = len(self.steps)

@@ -21,7 +21,7 @@ class DesignVariable:
 
 @dataclass(frozen=True)
 class RandomVariable:
-    """``size`` is as given: where it is None, a vector parameter still makes the variable a vector."""
+    """``size`` is None for a scalar. Each parameter is a scalar, or a vector of that size."""
 
     dist: str
     parameters: dict[str, Expression]
@@ -66,7 +66,7 @@ class System:
 
 @dataclass(frozen=True)
 class ProofTest:
-    """One of ``passes`` and ``set`` is empty. ``beta`` stands for the most probability of failing the test."""
+    """One of ``passes`` and ``set`` is empty. ``beta`` is that of the most probability of failing it."""
 
     passes: dict[str, Inequality]
     set: dict[str, Expression]

@@ -1,7 +1,7 @@
 """YAML text to a tree of nodes.
 
-The tree is built from ruamel.yaml's events, not by its loader, so that no tag can construct an object, keys stay
-text (``no``, ``on``, ``1e3``), and size and depth are refused before they cost anything.
+The tree is built from ruamel.yaml's events, not by its loader, so that no tag can construct an object, keys
+stay text (``no``, ``on``, ``1e3``), and size and depth are refused before they cost anything.
 """
 
 from collections.abc import Iterator
@@ -16,7 +16,7 @@ from ruamel.yaml.reader import ReaderError
 from rbdoflow.errors import StudyError
 from rbdoflow.study import layout, limits
 from rbdoflow.study.document import Key, Node, Place
-from rbdoflow.study.spelling import DECIMAL_COMMA, quote, read_number
+from rbdoflow.study.spelling import quote, read_number
 from rbdoflow.text import decode
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
@@ -139,9 +139,7 @@ class _Reader:
             written.append((items[-1].text, event.start_mark.line, event.start_mark.column))
         self.key = key
         if flow and layout.has_decimal_comma(written):
-            raise self.error(
-                f"this list seems to hold a decimal comma: {DECIMAL_COMMA}; or put a space after every comma"
-            )
+            raise self.error(f"this list {layout.MIXED_COMMAS}")
         return items
 
     def mapping(self, key: Key, flow: bool) -> dict[str, Node]:

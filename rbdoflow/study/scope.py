@@ -39,6 +39,7 @@ class Scope:
                     name, ("models", label, "outputs", name if isinstance(model.outputs, dict) else i)
                 )
         self.values: dict[str, Array] = {}
+        self.derived_from: dict[str, str] = {}  # for a constant, another that is computed from it
         self.constants = self._resolve_constants(file.constants)
 
     def _declare(self, name: str, key: Key) -> None:
@@ -114,6 +115,7 @@ class Scope:
         reads = {n: self.expression(f, ("constants", n), ["constants"]).names for n, f in formulas.items()}
         for name in self.ordered(reads):
             self.values[name] = self.value(formulas[name], ("constants", name))[None]
+            self.derived_from |= dict.fromkeys(reads[name], name)
         # Plain numbers stay as typed: a template must see a node number as an int.
         return {n: f if _is_plain(f) else self.values[n][0].tolist() for n, f in formulas.items()}
 

@@ -22,7 +22,7 @@ _NOT_CONTENT = ("path", "directory", "order", "document", "points")
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Made by ``load_study``. ``order`` holds the defined names and the models, each after all that it reads."""
+    """Made by ``load_study``. ``order`` holds defined names and models, each after all that it reads."""
 
     path: Path
     directory: Path
@@ -77,7 +77,7 @@ class Study:
         return self.document.error(key, message)
 
     def validate(self, model: type[Settings], key: Key, data: Any) -> Settings:
-        """An adapter's options as its pydantic ``model``, as forgiving and as clear as the rest of the file."""
+        """An adapter's options as its pydantic ``model``, read like the rest of the file."""
         siblings = list(ModelEntry.model_fields) if len(key) == 2 else []
         return validate(model, self.document.nearest(key).holding(data), key, siblings)
 

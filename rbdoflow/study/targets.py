@@ -1,4 +1,4 @@
-"""Limit states, the system and the proof test from their entries, with every target as a reliability index."""
+"""Limit states, the system and the proof test from their entries, with each target as a beta."""
 
 from statistics import NormalDist
 from typing import Any
@@ -23,7 +23,12 @@ def proof_test(entry: ProofTestEntry, scope: Scope) -> ProofTest:
     key = ("proof_test",)
     passes = {label: scope.inequality(text, (*key, "passes", label)) for label, text in entry.passes.items()}
     beta = None if entry.pf is None else _beta(entry.pf, (*key, "pf"), scope)
-    return ProofTest(passes, replacements(entry.set, (*key, "set"), ["random", "constants"], scope), beta)
+    replaced = replacements(entry.set, (*key, "set"), ["random", "constants"], scope)
+    for name in replaced:
+        if derived := scope.derived_from.get(name):
+            message = f"the constant '{derived}' is computed from it and would not follow. Move it to define"
+            raise scope.error((*key, "set", name), message)
+    return ProofTest(passes, replaced, beta)
 
 
 def replacements(
