@@ -1,1 +1,1 @@
-"""Runs models: the evaluator, the run store, launchers and the adapter protocol."""
+"""Run models: the evaluator, the run store, launchers and the adapter protocol."""

@@ -1,9 +1,9 @@
-"""What an adapter is. Built-in and third-party ones are found through the ``rbdoflow.adapters`` entry points."""
+"""What an adapter is. Each, built-in or not, is found through the ``rbdoflow.adapters`` entry points."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, runtime_checkable
 
 from rbdoflow.study import Model, Study
 
@@ -31,7 +31,16 @@ class Attempt(Protocol):
         """Run a program in the folder, here or as a Slurm step; may be called more than once.
 
         Raises:
-            RunFailed: if the program cannot start or outlasts the model's ``timeout``.
+            RunFailed: if a signal ends the program, or it outlasts the model's ``timeout``.
+            ModelError: if the program cannot start.
+        """
+        ...
+
+    def ask(self, command: Sequence[str], request: str) -> str:
+        """Send one line to a program that answers each line of its stdin with one line; return the answer.
+
+        Local programs stay alive for later runs of the model, which saves their start-up. They must end
+        when stdin does. Raises as `execute` does, and ``RunFailed`` if the program ends with no answer.
         """
         ...
 
@@ -46,7 +55,10 @@ class Result:
 
 
 class Adapter(Protocol):
-    """Turns input values into outputs. ``run`` is called from several threads at once."""
+    """Turns input values into outputs. ``run`` is called from several threads at once.
+
+    An adapter whose results hold gradients also sets the attribute ``has_gradients = True``.
+    """
 
     def __init__(self, model: Model, study: Study) -> None:
         """Check the model's settings and files without running it; raise ``study.error(...)`` on a fault."""
@@ -57,4 +69,22 @@ class Adapter(Protocol):
 
     def run(self, inputs: Mapping[str, Any], attempt: Attempt) -> Result:
         """Run the model at one point; raise ``RunFailed`` unless the result can be trusted."""
+        ...
+
+
+@runtime_checkable
+class Versioned(Protocol):
+    """Optional: an adapter that can name its solver's version, for provenance.json."""
+
+    def version(self) -> str | None: ...
+
+
+@runtime_checkable
+class Vectorizable(Protocol):
+    """Optional: an adapter that, where ``vectorized`` is true, takes whole batches in this process."""
+
+    vectorized: bool
+
+    def run_batch(self, inputs: Mapping[str, Any]) -> Result:
+        """Like ``run``, with the batch as first axis of every value but the study's constants."""
         ...

@@ -1,0 +1,126 @@
+"""The ``python`` adapter: a function with keyword arguments in and a mapping out."""
+
+import json
+import sys
+import unicodedata
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict
+
+from rbdoflow.errors import ModelError
+from rbdoflow.evaluation.adapter import Attempt, Result, RunFailed
+from rbdoflow.files import plain, sha256_file
+from rbdoflow.study import Model, Study
+
+from . import python_worker
+from .context import Context
+from .dialect import Dialect
+from .hooks import Hook
+from .imports import local_imports
+from .python_source import check_function
+
+_ONLY_FOR_STORED_RUNS = ("timeout", "retries", "memory", "max_parallel", "keep")
+
+
+class Options(BaseModel):
+    """The study keys of a ``python`` model."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True)
+
+    function: str
+    outputs: list[str]
+    vectorized: bool = False
+    gradients: bool = False
+
+
+class PythonAdapter:
+    """Calls a function point by point in worker processes or, if vectorised, on batches in this one."""
+
+    def __init__(self, model: Model, study: Study) -> None:
+        given = model.options | {"outputs": list(model.outputs)}
+        options = study.validate(Options, ("models", model.name), given)
+        self.vectorized, self.has_gradients = options.vectorized, options.gradients
+        self._model = model
+        self._context = Context(model, study, Dialect(), prepare=None)
+        # Python reads the micro sign in a parameter's name as the Greek mu, and so on.
+        self._parameters = {name: unicodedata.normalize("NFKC", name) for name in model.inputs}
+        self._check_keys()
+        with self._context.blame("function"):
+            path, self._name = _locate(options.function, study.directory.absolute())
+            check_function(path.read_bytes(), path.name, self._name, tuple(self._parameters.values()))
+            self._digests = {file: sha256_file(file) for file in local_imports(path)}
+            self._in_process = _InProcess(f"{path}:{self._name}", path.parent) if self.vectorized else None
+
+    def fingerprint(self) -> Mapping[str, Any]:
+        """The function's name, its file, and the modules beside that which it imports."""
+        return {
+            "function": self._name,
+            "sources": list(self._digests.values()),
+            "gradients": self.has_gradients,
+        }
+
+    def run(self, inputs: Mapping[str, Any], attempt: Attempt) -> Result:
+        """Call the function in a worker process, with the attempt's folder as its working directory."""
+        self._context.link_files(attempt.folder, ())
+        request = {
+            "folder": str(attempt.folder),
+            "inputs": plain(self._arguments(inputs)),
+            "outputs": self._model.outputs,
+            "gradients": self.has_gradients,
+        }
+        sources = [word for file, digest in self._digests.items() for word in (str(file), digest)]
+        command = [sys.executable, "-P", python_worker.__file__, self._name, *sources]
+        answer = json.loads(attempt.ask(command, json.dumps(request)))
+        if "unusable" in answer:
+            raise ModelError(f"model '{self._model.name}' cannot be imported: {answer['unusable']}")
+        if "failure" in answer:
+            raise RunFailed(answer["failure"])
+        return Result(answer["outputs"], answer["gradients"])
+
+    def run_batch(self, inputs: Mapping[str, Any]) -> Result:
+        """Call the vectorised function here."""
+        assert self._in_process is not None
+        try:
+            returned = self._in_process.call(self._arguments(inputs))
+            return Result(*python_worker.unpack(returned, self.has_gradients))
+        except python_worker.Refused as error:
+            raise ModelError(f"model '{self._model.name}': {error}") from None
+
+    def _arguments(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
+        return {self._parameters[name]: value for name, value in inputs.items()}
+
+    def _check_keys(self) -> None:
+        outputs = self._model.options.get("outputs")
+        if isinstance(outputs, dict) and any(outputs.values()):
+            with self._context.blame("outputs"):
+                raise ValueError("list only the names that the function returns, as in [sigma, mass]")
+        for key in _ONLY_FOR_STORED_RUNS if self.vectorized else ():
+            if getattr(self._model, key):
+                with self._context.blame(key):
+                    raise ValueError(
+                        "a vectorized model runs inside rbdoflow, where this cannot apply. Remove one"
+                    )
+
+
+class _InProcess(Hook):
+    """A function imported into this process, kept apart from those of other studies and edits."""
+
+    def call(self, arguments: Mapping[str, Any]) -> Any:
+        try:
+            with self._module.importable(), np.errstate(all="ignore"):
+                return self._function(**arguments)
+        except (Exception, SystemExit) as error:
+            raise RunFailed(self._module.describe(error)) from error
+
+
+def _locate(reference: str, directory: Path) -> tuple[Path, str]:
+    file, _, name = (part.strip() for part in reference.replace("\\", "/").rpartition(":"))
+    if not file or not name.isidentifier():
+        raise ValueError(f"'{reference}' does not name a function. Write it as model.py:stresses")
+    for path in (directory / file, directory / f"{file}.py"):
+        if path.is_file():
+            return path, unicodedata.normalize("NFKC", name)
+    raise ValueError(f"there is no file '{file}' beside the study file")

@@ -1,0 +1,146 @@
+"""The one way from a stage to the study's models."""
+
+import shutil
+import tempfile
+import uuid
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Self
+
+from rbdoflow.arrays import Array
+from rbdoflow.errors import StudyError
+from rbdoflow.study import Model, Study
+
+from .adapter import Vectorizable, Versioned
+from .assembly import Assembler
+from .batch import Answers, Batch, Gradients
+from .launcher import Launcher
+from .ledger import Ledger
+from .local import LocalLauncher
+from .processes import Supervisor
+from .registry import build_adapter, fingerprint
+from .runner import Runner
+from .slurm import SlurmLauncher
+from .store import Run, RunStore
+from .stored import StoredModel
+from .vectorized import VectorizedModel
+
+LAUNCHERS = ("local", "slurm")
+
+
+@dataclass(frozen=True)
+class Progress:
+    """One evaluator's distinct runs so far: `done` by it, `reused` from the store; `failed` of either."""
+
+    done: int = 0
+    failed: int = 0
+    reused: int = 0
+
+
+class Evaluator:
+    """Answers batches of points from the run `store`, running what is missing on up to `cores` cores.
+
+    Constructing it checks every model's settings and runs nothing. With no `store` it uses a temporary
+    one, which it removes on leaving the ``with`` block unless a run's folder was kept there.
+    """
+
+    def __init__(
+        self,
+        study: Study,
+        store: Path | None,
+        ledger: Ledger | None = None,
+        cores: int = 1,
+        launcher: str = "local",
+        progress: Callable[[Progress], None] | None = None,
+    ) -> None:
+        if launcher not in LAUNCHERS:
+            raise StudyError(f"unknown launcher '{launcher}'. Use {' or '.join(LAUNCHERS)}.")
+        self.study = study
+        self.ledger = Ledger() if ledger is None else ledger
+        self.cores = cores
+        self.last_failure: str | None = None
+        self._temporary = store is None
+        self._store = RunStore(store or Path(tempfile.gettempdir(), f"rbdoflow-{uuid.uuid4().hex}"))
+        self._supervisor = Supervisor()
+        self._listener, self._progress, self._seen = progress, Progress(), set[str]()
+        self._adapters = {name: build_adapter(model, study) for name, model in study.models.items()}
+        self._fingerprints = {
+            name: fingerprint(model, self._adapters[name], study) for name, model in study.models.items()
+        }
+        self._models = {name: self._prepare(model, launcher) for name, model in study.models.items()}
+
+    def __enter__(self) -> Self:
+        if self._temporary and self._models:
+            self._store.root.mkdir(mode=0o700, exist_ok=True)
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        if self._temporary and not self._store.has_folders():
+            shutil.rmtree(self._store.root, ignore_errors=True)
+
+    def run(self, model: str, inputs: Mapping[str, Array], bulk: bool = False) -> dict[str, Array]:
+        """Return the model's outputs at a batch of points (first axis); `bulk` marks a random sample.
+
+        Rows are NaN where the run failed or an input is not finite.
+
+        Raises:
+            RunLimitError: before any run, if the batch would pass the ledger's limit.
+            ModelError: if the model cannot run at any point.
+            Interrupted: if the study was stopped, the disk is full, or Slurm keeps losing a step.
+        """
+        return self._evaluate(model, inputs, bulk, gradients=False).outputs
+
+    def gradients(self, model: str, inputs: Mapping[str, Array]) -> Gradients:
+        """Return ``[output][input]``, of shape (points, output size, input size), from the same runs.
+
+        A pair is absent unless the model gives it, finite, at every point that succeeded.
+        """
+        return self._evaluate(model, inputs, bulk=False, gradients=True).gradients
+
+    def vectorized(self, model: str) -> bool:
+        """Say whether the model takes whole batches in this process, and so is cheap to sample."""
+        return isinstance(self._models[model], VectorizedModel)
+
+    def has_gradients(self, model: str) -> bool:
+        """Say whether the model gives derivatives of its own."""
+        return bool(getattr(self._adapters[model], "has_gradients", False))
+
+    def fingerprints(self) -> dict[str, str]:
+        """Return, by model, a hash of all that decides its results besides the inputs."""
+        return dict(self._fingerprints)
+
+    def versions(self) -> dict[str, str]:
+        """Return, by model, the solver's version where its adapter knows it."""
+        named = {name: one.version() for name, one in self._adapters.items() if isinstance(one, Versioned)}
+        return {name: version for name, version in named.items() if version}
+
+    def _evaluate(self, name: str, inputs: Mapping[str, Array], bulk: bool, gradients: bool) -> Answers:
+        self._supervisor.pause(0.0)
+        batch = Batch.of(self.study, self.study.models[name], inputs, exact=bulk and self.vectorized(name))
+        answers = self._models[name].evaluate(batch, self.ledger, bulk, gradients)
+        self.last_failure = answers.failure or self.last_failure
+        return answers
+
+    def _prepare(self, model: Model, launcher: str) -> StoredModel | VectorizedModel:
+        adapter, identity = self._adapters[model.name], self._fingerprints[model.name]
+        if isinstance(adapter, Vectorizable) and adapter.vectorized:
+            return VectorizedModel(model, identity, adapter)
+        place: Launcher = (
+            SlurmLauncher(model, self._supervisor)
+            if launcher == "slurm"
+            else LocalLauncher(model.cores, identity, self._supervisor)
+        )
+        runner = Runner(model, adapter, self._store, place, self._supervisor)
+        width = min(max(1, self.cores // model.cores), model.max_parallel or self.cores)
+        return StoredModel(
+            model, identity, runner, Assembler(model), self._supervisor, self._store.root, width, self._tell
+        )
+
+    def _tell(self, run: Run, fresh: bool) -> None:
+        if self._listener is None or run.key in self._seen:
+            return
+        self._seen.add(run.key)
+        last, failed = self._progress, run.failure is not None
+        self._progress = Progress(last.done + fresh, last.failed + failed, last.reused + (not fresh))
+        self._listener(self._progress)

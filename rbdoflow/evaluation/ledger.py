@@ -1,0 +1,133 @@
+"""Count the distinct points at which a study asked for the true model.
+
+The count is of questions, not of answers that had to be computed, so it is the same with a warm or a
+cold run store and however often the study was interrupted. Each stage saves its own part.
+"""
+
+import base64
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from rbdoflow.arrays import Array
+from rbdoflow.errors import RunLimitError
+
+from .points import Digests, digests
+
+PHASES = ("search", "verify")
+COUNTS = (*PHASES, "failed")
+# A sample may fail at thousands of points: all are counted, the first ones are described.
+MOST_MESSAGES = 20
+
+
+class Ledger:
+    """The run counts of one stage, on top of the `earlier` stages' ``to_json()``.
+
+    A point counts once, in the phase that first ran it. `limit` bounds the search phase's total.
+    """
+
+    def __init__(self, limit: int | None = None, earlier: Iterable[dict[str, Any]] = ()) -> None:
+        self.limit = limit
+        self.phase = "search"
+        parts = list(earlier)
+        self._known, self._before = _merge(parts)
+        self._known_failed = {int(point) for part in parts for point in _decode(part["points"]["failed"])}
+        self._before["failed"] += len(self._known_failed)
+        self._earlier_failures = [text for part in parts for text in part["failures"]]
+        self._earlier_warnings = [text for part in parts for text in part["warnings"]]
+        self._points: dict[str, set[int]] = {name: set() for name in COUNTS}
+        self._bulk = dict.fromkeys(COUNTS, 0)
+        self._failures: list[str] = []
+        self._warnings: list[str] = []
+
+    def note(self, points: Array) -> None:
+        """Count the rows not seen before; raise RunLimitError, counting none, if they pass the limit."""
+        self.note_digests(digests(points))
+
+    def note_digests(self, points: Digests) -> None:
+        """Like `note`, for points given by their hashes."""
+        if len(self._known):
+            points = points[self._known.take(self._known.searchsorted(points), mode="clip") != points]
+        new = set(points.tolist()) - self._points["search"] - self._points["verify"]
+        self._admit(len(new))
+        self._points[self.phase] |= new
+
+    def note_bulk(self, count: int) -> None:
+        """Count random samples, which are all distinct."""
+        self._admit(count)
+        self._bulk[self.phase] += int(count)
+
+    def note_failures(self, points: Digests, message: str) -> None:
+        """Count points at which the model failed, with one message for them all."""
+        new = set(points.tolist()) - self._known_failed - self._points["failed"]
+        self._points["failed"] |= new
+        if new:
+            _remember(self._failures, message)
+
+    def note_bulk_failures(self, count: int, message: str) -> None:
+        """Count random samples at which the model failed."""
+        self._bulk["failed"] += count
+        _remember(self._failures, message)
+
+    def warn(self, message: str) -> None:
+        """Keep a solver's warning for the summary."""
+        _remember(self._warnings, message)
+
+    def totals(self) -> dict[str, int]:
+        """Return the counts of the study so far; failed runs are part of the other two."""
+        return {name: self._total(name) for name in COUNTS}
+
+    def failures(self) -> list[str]:
+        """Describe the study's first failed runs."""
+        return list(dict.fromkeys(self._earlier_failures + self._failures))[:MOST_MESSAGES]
+
+    def warnings(self) -> list[str]:
+        """Return the solvers' first distinct warnings."""
+        return list(dict.fromkeys(self._earlier_warnings + self._warnings))[:MOST_MESSAGES]
+
+    def to_json(self) -> dict[str, Any]:
+        """Return what this stage added."""
+        return {
+            "points": {name: _encode(points) for name, points in self._points.items()},
+            "bulk": dict(self._bulk),
+            "failures": list(self._failures),
+            "warnings": list(self._warnings),
+        }
+
+    def _total(self, name: str) -> int:
+        return self._before[name] + len(self._points[name]) + self._bulk[name]
+
+    def _admit(self, count: int) -> None:
+        spent = self._total("search")
+        if count and self.phase == "search" and self.limit is not None and spent + count > self.limit:
+            raise RunLimitError(
+                f"the limit of {self.limit} model runs is reached ({spent} spent, the next step needs "
+                f"{count}). Raise method.max_runs and repeat the command: stored runs are reused."
+            )
+
+
+def _merge(parts: list[dict[str, Any]]) -> tuple[Digests, dict[str, int]]:
+    """Return the sorted distinct points of `parts`, and their totals but for the failed points."""
+    blocks = [(phase, _decode(part["points"][phase])) for part in parts for phase in PHASES]
+    points = np.concatenate([np.empty(0, np.uint64), *(block for _, block in blocks)])
+    in_search = np.repeat([phase == "search" for phase, _ in blocks], [len(b) for _, b in blocks] or 0)
+    known, first = np.unique(points, return_index=True)
+    totals = {name: sum(part["bulk"][name] for part in parts) for name in COUNTS}
+    searched = int(in_search[first].sum())
+    totals["search"] += searched
+    totals["verify"] += len(known) - searched
+    return known, totals
+
+
+def _remember(messages: list[str], message: str) -> None:
+    if len(messages) < MOST_MESSAGES and message not in messages:
+        messages.append(message)
+
+
+def _encode(points: set[int]) -> str:
+    return base64.b64encode(np.sort(np.fromiter(points, "<u8", len(points))).tobytes()).decode()
+
+
+def _decode(text: str) -> Digests:
+    return np.frombuffer(base64.b64decode(text), "<u8")

@@ -1,0 +1,75 @@
+"""Find a model's adapter, and sum up all that decides its results."""
+
+import difflib
+import os
+from functools import cache, lru_cache
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+
+from rbdoflow.files import sha256_file
+from rbdoflow.study import Model, Study
+
+from .adapter import Adapter
+from .store import digest
+
+GROUP = "rbdoflow.adapters"
+# Smaller files are read every time: time stamps are too coarse to show every edit.
+_LARGE_BYTES = 2**20
+
+
+def build_adapter(model: Model, study: Study) -> Adapter:
+    """Construct the model's adapter, which checks its settings."""
+    if model.adapter not in _installed():
+        _installed.cache_clear()  # It may have been installed since we last looked.
+    key, installed = ("models", model.name, "adapter"), _installed()
+    if model.adapter not in installed:
+        close = difflib.get_close_matches(model.adapter, installed, n=1)
+        advice = f"Did you mean '{close[0]}'?" if close else f"Installed: {', '.join(sorted(installed))}."
+        raise study.error(key, f"unknown adapter '{model.adapter}'. {advice}")
+    try:
+        adapter_class = installed[model.adapter].load()
+    except (ImportError, AttributeError) as error:
+        raise study.error(key, f"adapter '{model.adapter}' cannot be loaded: {error}") from error
+    return adapter_class(model, study)
+
+
+def fingerprint(model: Model, adapter: Adapter, study: Study) -> str:
+    """Hash the adapter's own fingerprint, the outputs' names and the content of the model's ``files``."""
+    try:
+        files = {_name(path, study): _content(path) for listed in model.files for path in _files(listed)}
+    except OSError as error:
+        key = ("models", model.name, "files")
+        raise study.error(key, f"cannot read {error.filename}: {error.strerror}") from error
+    settings = dict(adapter.fingerprint())
+    outputs = sorted(model.outputs)
+    return digest({"adapter": model.adapter, "settings": settings, "outputs": outputs, "files": files})
+
+
+@cache
+def _installed() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=GROUP)}
+
+
+def _files(path: Path) -> list[Path]:
+    if not path.is_dir():
+        return [path]
+    return [inner for inner in path.rglob("*") if inner.is_file() and "__pycache__" not in inner.parts]
+
+
+def _name(path: Path, study: Study) -> str:
+    """Name a file so that moving the study changes nothing, also if the file lies outside its folder."""
+    relative = Path(os.path.relpath(path, study.directory))
+    return f"../{path.name}#{_content(path)}" if relative.parts[0] == ".." else relative.as_posix()
+
+
+def _content(path: Path) -> str:
+    status = path.stat()
+    if status.st_size < _LARGE_BYTES:
+        return sha256_file(path)
+    return _large_content(path, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+
+
+@lru_cache(maxsize=256)
+def _large_content(path: Path, *stamp: int) -> str:
+    """Read a mesh of gigabytes once per process, not once per stage."""
+    return sha256_file(path)

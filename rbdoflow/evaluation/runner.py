@@ -1,0 +1,135 @@
+"""Bring one run to its end: claim it, try it as often as allowed, store the outcome.
+
+A failure is stored, so that a resumed stage replays the same way, but only if it is the model's own.
+"""
+
+import errno
+import threading
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from rbdoflow.errors import RbdoflowError
+from rbdoflow.study import Model
+
+from .adapter import Adapter, RunFailed
+from .attempt import FolderAttempt
+from .claims import claim
+from .launcher import Launcher, StepLost
+from .processes import Interrupted, Supervisor
+from .results import stored_form
+from .store import Run, RunStore
+
+# Seconds to wait before each new try of a step that the scheduler lost.
+LOST_STEP_PAUSES = (0.5, 2.0, 8.0)
+# A signal to the whole job may reach a solver just before it reaches us: wait for it before judging.
+PAUSE_IF_KILLED = 0.5
+PAUSE_IF_FAILED = 0.05
+_MACHINE_FAULTS = {
+    getattr(errno, name)
+    for name in (
+        "ENOSPC",
+        "EDQUOT",
+        "EFBIG",
+        "EIO",
+        "ESTALE",
+        "EROFS",
+        "EMFILE",
+        "ENFILE",
+        "ENOMEM",
+        "EAGAIN",
+    )
+}
+# Process-wide, since the points of a sweep have an evaluator each.
+_licences: dict[tuple[str, int], threading.Semaphore] = {}
+
+
+class Runner:
+    """Runs one model at single points, from several threads at once."""
+
+    def __init__(
+        self, model: Model, adapter: Adapter, store: RunStore, launcher: Launcher, supervisor: Supervisor
+    ) -> None:
+        self._model = model
+        self._adapter = adapter
+        self._store = store
+        self._launcher = launcher
+        self._supervisor = supervisor
+        self._limits = {name: getattr(model, name) for name in ("timeout", "retries", "memory", "cores")}
+        self._licence: AbstractContextManager[Any] = nullcontext()
+        if seats := model.max_parallel:
+            self._licence = _licences.setdefault((model.name, seats), threading.Semaphore(seats))
+
+    def stored(self, key: str) -> Run | None:
+        """Return the stored run. A failure under another timeout, say, is worth a new try."""
+        run = self._store.get(key)
+        return run if run and (run.failure is None or run.limits == self._limits) else None
+
+    def obtain(self, blank: Run) -> tuple[Run, bool]:
+        """Return `blank` completed, and whether it was run here and not by another user of the store."""
+        try:
+            with claim(self._store.workplace(blank.key), self._supervisor.pause):
+                if run := self.stored(blank.key):
+                    return run, False
+                with self._licence:
+                    run, attempt = self._try_until_final(blank)
+                if (run.failure is not None or self._model.keep) and attempt.folder.is_dir():
+                    run = replace(
+                        run, folder=self._store.keep(attempt.folder, run.key, run.failure is not None)
+                    )
+                # Before the folder goes, so that a disk that cut the output short is still full.
+                self._store.put(run)
+                return run, True
+        except OSError as error:
+            raise Interrupted(
+                f"model '{self._model.name}' cannot run in {self._store.root}: {error.strerror or error}. "
+                "Mend that and repeat the command to resume."
+            ) from error
+
+    def _try_until_final(self, blank: Run) -> tuple[Run, FolderAttempt]:
+        allowed, killed_before = 1 + self._model.retries, False
+        count = 0
+        while True:
+            fields, attempt = self._try_until_delivered(blank)
+            count += 1
+            if "failure" in fields:
+                self._supervisor.pause(
+                    PAUSE_IF_KILLED if attempt.killed else PAUSE_IF_FAILED * attempt.executed
+                )
+                attempt.check_room(fields["failure"])
+                # Killed once may be bad luck. Killed twice is the point's doing: it needs too much memory.
+                allowed += attempt.killed and not killed_before
+                killed_before |= attempt.killed
+            if "failure" not in fields or count == allowed:
+                seconds = round(attempt.seconds, 4)
+                return replace(blank, **fields, limits=self._limits, attempts=count, seconds=seconds), attempt
+
+    def _try_until_delivered(self, blank: Run) -> tuple[dict[str, Any], FolderAttempt]:
+        for pause in (0.0, *LOST_STEP_PAUSES):
+            self._supervisor.pause(pause)
+            attempt = FolderAttempt(self._store.workplace(blank.key), self._model, self._launcher)
+            try:
+                return self._try(blank.inputs, attempt), attempt
+            except StepLost as lost:
+                reason = lost
+        raise Interrupted(
+            f"a run of model '{self._model.name}' was lost {1 + len(LOST_STEP_PAUSES)} times: {reason}. "
+            "Repeat the command to resume."
+        )
+
+    def _try(self, point: dict[str, Any], attempt: FolderAttempt) -> dict[str, Any]:
+        inputs = {
+            name: np.array(value) if isinstance(value, list) else value for name, value in point.items()
+        }
+        try:
+            return stored_form(self._adapter.run(inputs, attempt), self._model.outputs, point)
+        except RunFailed as failure:
+            return {"failure": str(failure) or "no reason given"}
+        except (RbdoflowError, StepLost):
+            raise
+        except Exception as error:
+            if isinstance(error, OSError) and error.errno in _MACHINE_FAULTS:
+                raise
+            return {"failure": f"the {self._model.adapter} adapter raised {type(error).__name__}: {error}"}

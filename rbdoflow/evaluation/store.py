@@ -1,0 +1,107 @@
+"""The run store: one checksummed file per solver run, safe to share over NFS, to move and to copy.
+
+ab/c/KEY.json         a run that succeeded        kept/ab/KEY/     its folder, with ``keep: true``
+failed/ab/KEY.json    a run that failed           failed/ab/KEY/   the folder of its last attempt
+running/KEY/          attempts in flight
+"""
+
+import hashlib
+import json
+import shutil
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from rbdoflow.files import write_bytes
+
+# The checksum covers the bytes of the run as written, so checking it needs no second serialization.
+_FRAME = b'{"format": 1, "sha256": "%s", "run": %s}\n'
+_BODY = slice(len(_FRAME % (b"0" * 64, b"")) - 2, -2)
+
+
+@dataclass(frozen=True)
+class Run:
+    """A finished run, as JSON data. `folder` is relative to the store; `limits` are those it ran under."""
+
+    key: str
+    model: str
+    fingerprint: str
+    inputs: dict[str, Any]
+    outputs: dict[str, Any] = field(default_factory=dict)
+    gradients: dict[str, dict[str, Any]] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    failure: str | None = None
+    folder: str | None = None
+    limits: dict[str, Any] = field(default_factory=dict)
+    attempts: int = 1
+    seconds: float = 0.0
+
+
+def digest(data: Mapping[str, Any]) -> str:
+    """Return 128 bits of the SHA-256 of JSON data, in hexadecimal."""
+    return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:32]
+
+
+class RunStore:
+    """The runs under one folder, which is made when the first one is stored."""
+
+    def __init__(self, root: Path) -> None:
+        self.root = root.absolute()
+
+    def get(self, key: str) -> Run | None:
+        """Return the stored run; None if there is none, or if its file is damaged."""
+        return _read(self._path(key, failed=False)) or _read(self._path(key, failed=True))
+
+    def put(self, run: Run) -> None:
+        """Store a run. A success replaces an earlier failure."""
+        body = json.dumps(vars(run), allow_nan=False).encode()
+        write_bytes(self._path(run.key, failed=run.failure is not None), _frame(body))
+        failure = self._path(run.key, failed=True)
+        if run.failure is None and failure.exists():
+            failure.unlink(missing_ok=True)
+            shutil.rmtree(failure.with_suffix(""), ignore_errors=True)
+
+    def keep(self, folder: Path, key: str, failed: bool) -> str:
+        """Move an attempt's folder to its lasting place, and return that, relative to the store."""
+        name = f"{'failed' if failed else 'kept'}/{key[:2]}/{key}"
+        target = self.root / name
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.rmtree(target, ignore_errors=True)
+        folder.rename(target)
+        return name
+
+    def workplace(self, key: str) -> Path:
+        """Return the folder that holds a run's attempts while it is in flight."""
+        return self.root / "running" / key
+
+    def has_folders(self) -> bool:
+        """Say whether any run's folder was kept."""
+        return (self.root / "failed").exists() or (self.root / "kept").exists()
+
+    def forget_failures(self) -> None:
+        """Remove every failed run, so that its point is tried again."""
+        shutil.rmtree(self.root / "failed", ignore_errors=True)
+
+    def __iter__(self) -> Iterator[Run]:
+        """Yield every intact run, in the order of the keys."""
+        paths = [*self.root.glob("??/?/*.json"), *self.root.glob("failed/??/*.json")]
+        return filter(None, map(_read, sorted(paths, key=lambda path: path.name)))
+
+    def _path(self, key: str, failed: bool) -> Path:
+        return self.root / (f"failed/{key[:2]}/{key}.json" if failed else f"{key[:2]}/{key[2]}/{key}.json")
+
+
+def _frame(body: bytes) -> bytes:
+    return _FRAME % (hashlib.sha256(body).hexdigest().encode(), body)
+
+
+def _read(path: Path) -> Run | None:
+    try:
+        data = path.read_bytes()
+    except FileNotFoundError:
+        return None
+    if data != _frame(data[_BODY]):
+        return None
+    run = Run(**json.loads(data[_BODY]))
+    return run if run.key == path.stem else None

@@ -1,0 +1,102 @@
+"""Answer a batch from the run store where possible, and run the rest side by side."""
+
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from rbdoflow.errors import ModelError
+from rbdoflow.study import Model
+
+from .assembly import Assembler, Piece
+from .batch import Answers, Batch
+from .ledger import Ledger
+from .points import Digests, describe
+from .processes import Supervisor
+from .runner import Runner
+from .store import Run, digest
+
+
+@dataclass(frozen=True)
+class StoredModel:
+    """A model whose runs are worth keeping. `width` of them go at once; `tell(run, fresh)` hears of each."""
+
+    model: Model
+    fingerprint: str
+    runner: Runner
+    assembler: Assembler
+    supervisor: Supervisor
+    root: Path
+    width: int
+    tell: Callable[[Run, bool], None]
+
+    def evaluate(self, batch: Batch, ledger: Ledger, bulk: bool, gradients: bool) -> Answers:
+        """Return the answers. Samples (`bulk`) are runs like any other here."""
+        asked = {row: self._blank(batch.point(row)) for row in batch.defined().tolist()}
+        blanks = {blank.key: blank for blank in asked.values()}
+        ledger.note_digests(_digests(*blanks))
+        runs = self._obtain(blanks, ledger)
+        # In the order asked, not in the order finished: the record must not depend on timing.
+        failures = [self._record(runs[key], ledger) for key in blanks]
+        found = [(row, runs[blank.key]) for row, blank in asked.items()]
+        pieces = [Piece(row, run.outputs, run.gradients) for row, run in found if run.failure is None]
+        return Answers(
+            self.assembler.outputs(batch.count, pieces),
+            self.assembler.gradients(batch.count, pieces) if gradients else {},
+            next(filter(None, reversed(failures)), None),
+        )
+
+    def _blank(self, point: dict[str, object]) -> Run:
+        key = digest({"model": self.fingerprint, "inputs": point})
+        return Run(key, self.model.name, self.fingerprint, point)
+
+    def _obtain(self, blanks: dict[str, Run], ledger: Ledger) -> dict[str, Run]:
+        runs = {key: run for key in blanks if (run := self.runner.stored(key))}
+        for run in runs.values():
+            self.tell(run, False)
+        if missing := [blank for key, blank in blanks.items() if key not in runs]:
+            try:
+                runs |= self._run_side_by_side(missing)
+            except ModelError as error:
+                ledger.note_failures(_digests(missing[0].key), str(error))
+                raise
+        return runs
+
+    def _run_side_by_side(self, blanks: list[Run]) -> dict[str, Run]:
+        """After an error the runs in flight finish and are stored; after Ctrl-C they are ended."""
+        runs = {}
+        pool = ThreadPoolExecutor(min(self.width, len(blanks)), thread_name_prefix="rbdoflow-run")
+        try:
+            try:
+                for future in as_completed([pool.submit(self.runner.obtain, blank) for blank in blanks]):
+                    run, fresh = future.result()
+                    runs[run.key] = run
+                    self.tell(run, fresh)
+            except Exception:
+                pool.shutdown(cancel_futures=True)
+                raise
+        except (KeyboardInterrupt, SystemExit):
+            self.supervisor.stop()
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)
+        return runs
+
+    def _record(self, run: Run, ledger: Ledger) -> str | None:
+        """Note a run's warnings and failure. The ledger's paths are relative: result folders move."""
+        for warning in run.warnings:
+            ledger.warn(f"Model '{self.model.name}': {warning}")
+        if run.failure is None:
+            return None
+        ledger.note_failures(_digests(run.key), self._message(run, Path(self.root.name)))
+        return self._message(run, self.root)
+
+    def _message(self, run: Run, root: Path) -> str:
+        folder = f"; its files are in {root / run.folder}" if run.folder else ""
+        return f"model '{self.model.name}' failed at {describe(run.inputs)}: {run.failure}{folder}"
+
+
+def _digests(*keys: str) -> Digests:
+    return np.array([int(key[:16], 16) for key in keys], dtype=np.uint64)
