@@ -24,6 +24,15 @@ def decode(data: bytes) -> str:
     return text.lstrip("\ufeff").removesuffix("\x1a")
 
 
+def is_unicode(data: bytes) -> bool:
+    """Whether ``decode`` is certain. If not, Windows-1252 was a guess."""
+    try:
+        data.decode(_encoding(data[:_HEAD]))
+    except UnicodeDecodeError:
+        return False
+    return True
+
+
 def read_text(path: str | Path) -> str:
     """The whole of a file, read as ``decode`` does."""
     return decode(Path(path).read_bytes())

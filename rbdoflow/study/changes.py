@@ -5,12 +5,11 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from rbdoflow.errors import StudyError
-from rbdoflow.study.conforming import conform, keys_of, member
+from rbdoflow.study.conforming import conform, keys_of, kind_at, member, short_key
 from rbdoflow.study.document import Key, Node, Place
-from rbdoflow.study.reading import read_yaml
+from rbdoflow.study.reading import plain_scalar, read_yaml
 from rbdoflow.study.schema import StudyFile
-from rbdoflow.study.spelling import closest, suggest
+from rbdoflow.study.spelling import closest, quote, suggest
 
 _RIVALS = {"beta": "pf", "pf": "beta", "std": "cov", "cov": "std"}
 
@@ -42,6 +41,8 @@ def override(root: Node, argument: str) -> tuple[Node, Key]:
     dotted, equals, text = argument.partition("=")
     if not equals or not dotted.strip():
         raise Place(source).error((), "write KEY=VALUE, as in --set method.name=sora")
+    if not "".join(argument.split()).isprintable():
+        raise Place("--set").error((), f"{quote(argument)} holds a character that is not text. Type it again")
     if not text.strip():
         raise Place(source).error((), "the value is empty. Give one, or null to remove the key")
     key = resolve(root, dotted)
@@ -51,12 +52,7 @@ def override(root: Node, argument: str) -> tuple[Node, Key]:
 def _value(text: str, source: str) -> Node:
     if text[0] in "[{'\"":
         return read_yaml(text, source)
-    # Anything else is one value, even if it holds ': ' or ' #'.
-    try:
-        node = read_yaml(text, source)
-    except StudyError:
-        return Node(text, Place(source), text)
-    return node if node.text == text else Node(text, Place(source), text)
+    return plain_scalar(text, Place(source))  # one value, even if it holds ': ' or ' #'
 
 
 def resolve(root: Node, dotted: str) -> Key:
@@ -82,6 +78,19 @@ def resolve(root: Node, dotted: str) -> Key:
         key.append(part)
         node = entries.get(part) if isinstance(part, str) else node and node.child(part)
     return tuple(key)
+
+
+def overlaps(first: Key, second: Key) -> bool:
+    """Whether two keys set the same thing: ``method`` and ``method.name``, or ``beta`` and ``pf``."""
+    return _setting(first) == _setting(second)
+
+
+def _setting(key: Key) -> Key:
+    if short := short_key(kind_at(StudyFile, key)):
+        return (*key, short)
+    name = str(key[-1])
+    rival = _RIVALS.get(name, name)
+    return (*key[:-1], min(name, rival)) if rival in keys_of(kind_at(StudyFile, key[:-1])) else tuple(key)
 
 
 def assign(node: Node, key: Key, value: Node, depth: int = 0, annotation: Any = StudyFile) -> Node:

@@ -45,6 +45,16 @@ def member(annotation: Any, part: str | int) -> tuple[Any, Any]:
     return part, Any
 
 
+def kind_at(annotation: Any, path: Key) -> Any:
+    for part in path:
+        annotation = member(annotation, part)[1]
+    return annotation
+
+
+def short_key(annotation: Any) -> str | None:
+    return next((kind.short for kind in alternatives(annotation) if getattr(kind, "short", None)), None)
+
+
 def choices(annotation: Any) -> list[str]:
     literals = [kind for kind in alternatives(annotation) if get_origin(kind) is Literal]
     return [choice for kind in literals for choice in get_args(kind) if isinstance(choice, str)]
@@ -57,13 +67,13 @@ def conform(node: Node, annotation: Any, key: Key = ()) -> Node:
     if isinstance(node.value, list):
         items = [conform(item, member(annotation, i)[1], (*key, i)) for i, item in enumerate(node.value)]
         return replace(node, value=items)
-    kinds = alternatives(annotation)
     if node.value is None:
         return node
-    if short := next((kind.short for kind in kinds if getattr(kind, "short", None)), None):
+    if short := short_key(annotation):
         return conform(Node({short: node}, node.place), annotation, key)
     if choice := recognise(node.text, choices(annotation), CHOICE_ALIASES):
         return replace(node, value=choice)
+    kinds = alternatives(annotation)
     scalars = [kind for kind in kinds if get_origin(kind) not in (list, tuple, dict) and not keys_of(kind)]
     return replace(node, value=node.text) if scalars == [str] else node
 

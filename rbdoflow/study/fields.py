@@ -45,8 +45,8 @@ def _term(value: Any) -> int | float | str:
 def _formula(value: Any) -> Any:
     if not isinstance(value, list):
         return _term(value)
-    if not 0 < len(value) <= limits.VECTOR_SIZE:
-        raise ValueError(f"a vector needs from 1 to the limit of {limits.VECTOR_SIZE:,} elements")
+    if not value:
+        raise ValueError("the vector is empty. Give at least one element")
     return [_term(item) for item in value]
 
 

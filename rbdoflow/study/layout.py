@@ -84,9 +84,11 @@ def missing_value(key: str) -> str:
     return f"'{key}' has no value. Write 'key: value', and put text that holds a comma in quotes"
 
 
-def syntax_hint(lines: Sequence[str], problem: str) -> str:
-    """The likely fix for a YAML error, from the lines that the parser pointed at."""
-    if any(re.match(r" *\t", line) for line in lines):
+def syntax_hint(line: str, problem: str) -> str:
+    """The likely fix for a YAML error, from the line that the parser pointed at."""
+    if line.startswith("```"):
+        return "Remove the ``` lines that came with the pasted text"
+    if re.match(r" *\t", line):
         return "This line is indented with a tab: use spaces"
     if "escape" in problem:
         return "Put text that holds a backslash in single quotes"

@@ -4,6 +4,7 @@ The tree is built from ruamel.yaml's events, not by its loader, so that no tag c
 stay text (``no``, ``on``, ``1e3``), and size and depth are refused before they cost anything.
 """
 
+import re
 from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
@@ -17,7 +18,7 @@ from rbdoflow.errors import StudyError
 from rbdoflow.study import layout, limits
 from rbdoflow.study.document import Key, Node, Place
 from rbdoflow.study.spelling import quote, read_number
-from rbdoflow.text import decode
+from rbdoflow.text import decode, is_unicode
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
 _CORE = "tag:yaml.org,2002:"
@@ -32,7 +33,10 @@ def read_file(path: Path) -> Node:
         raise Place(path).error((), f"cannot be read: {error.strerror}") from None
     if len(data) > limits.FILE_BYTES:
         raise Place(path).error((), f"the file is larger than the limit of {limits.FILE_BYTES:,} bytes")
-    return read_yaml(decode(data), path)
+    text = decode(data)
+    if not is_unicode(data):
+        _refuse_foreign_code_page(text, path)
+    return read_yaml(text, path)
 
 
 def read_yaml(text: str, source: Path | str) -> Node:
@@ -51,13 +55,27 @@ def read_yaml(text: str, source: Path | str) -> Node:
         raise reader.place(reader.line).error(reader.key, f"not valid YAML: {error}") from None
 
 
+def plain_scalar(text: str, place: Place) -> Node:
+    """Unquoted text as a number, true, false, null, or else itself."""
+    number = read_number(text)
+    return Node(_WORDS.get(text.lower(), text) if number is None else number, place, text)
+
+
+def _refuse_foreign_code_page(text: str, path: Path) -> None:
+    """Western words have few accents in a row; Cyrillic or Japanese misread as Western has little else."""
+    for number, line in enumerate(text.split("\n"), start=1):
+        if re.search(r"[^\x00-\x7f\s“”‘’]{3}", re.split(r"(?:^|\s)#", line)[0]):
+            message = "this text is in a code page that the file does not name. Save the file as UTF-8"
+            raise Place(path, number).error((), message)
+
+
 def _syntax_error(error: MarkedYAMLError, text: str, reader: "_Reader") -> StudyError:
     lines, problem = text.split("\n"), layout.restore(str(error.problem))
     line = min(error.problem_mark.line, len(lines) - 1)
     if (context := error.context_mark) and "block" not in str(error.context) and context.line < line:
         # An open bracket or quote is noticed only lines later.
         problem, line = f"{problem} on line {line + 1}", context.line
-    hint = layout.syntax_hint([lines[line]], problem)
+    hint = layout.syntax_hint(lines[line], problem)
     return reader.place(line).error(reader.key, f"not valid YAML: {problem}. {hint}")
 
 
@@ -125,11 +143,10 @@ class _Reader:
         text = layout.restore(event.value).encode("utf-16", "surrogatepass").decode("utf-16")
         if "\0" in text:
             raise self.error("holds a zero character. Remove it")
-        self.grow(len(text) // 100, 0)  # or aliases could repeat a long text without limit
+        self.grow(len(text) // 20, 0)  # or aliases could repeat a long text without limit
         if event.tag == _CORE + "str" or (event.style and event.tag is None):
             return Node(text, place, text)
-        number = read_number(text)
-        return Node(_WORDS.get(text.lower(), text) if number is None else number, place, text)
+        return plain_scalar(text, place)
 
     def sequence(self, key: Key, flow: bool) -> list[Node]:
         items: list[Node] = []
@@ -137,6 +154,8 @@ class _Reader:
         while not isinstance(event := next(self.stream), events.SequenceEndEvent):
             items.append(self.node(event, (*key, len(items))))
             written.append((items[-1].text, event.start_mark.line, event.start_mark.column))
+            if len(items) > limits.VECTOR_SIZE:
+                raise self.error(f"the list is longer than the limit of {limits.VECTOR_SIZE:,} elements")
         self.key = key
         if flow and layout.has_decimal_comma(written):
             raise self.error(f"this list {layout.MIXED_COMMAS}")

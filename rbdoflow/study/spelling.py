@@ -2,6 +2,7 @@
 
 import difflib
 import re
+import unicodedata
 from collections.abc import Iterable
 
 KEY_ALIASES = {
@@ -52,7 +53,7 @@ DECIMAL_COMMA = "write decimals with a point (1.5, not 1,5), and no commas betwe
 
 def fold(word: str) -> str:
     """``word`` without what does not tell two keys apart: letter case, spaces, hyphens, underscores."""
-    return re.sub(r"[\s_-]", "", word.casefold())
+    return re.sub(r"[\s_-]", "", unicodedata.normalize("NFKC", word).casefold())
 
 
 def recognise(word: str, known: Iterable[str], aliases: dict[str, tuple[str, ...]]) -> str | None:

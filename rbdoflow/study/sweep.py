@@ -8,7 +8,7 @@ from pathlib import Path
 from rbdoflow.errors import StudyError
 from rbdoflow.study import limits
 from rbdoflow.study.building import build
-from rbdoflow.study.changes import assign, refuse_idle_names, resolve
+from rbdoflow.study.changes import assign, overlaps, refuse_idle_names, resolve
 from rbdoflow.study.document import Key, Node
 from rbdoflow.study.study import Study
 
@@ -18,12 +18,14 @@ def without_swept(document: Node, key: Key) -> Node:
     sweep = document.child("sweep")
     if sweep is None or not isinstance(sweep.value, dict):
         return document
-    rest = {dotted: node for dotted, node in sweep.value.items() if resolve(document, dotted) != key}
+    rest = {
+        dotted: node for dotted, node in sweep.value.items() if not overlaps(resolve(document, dotted), key)
+    }
     return assign(document, ["sweep"], replace(sweep, value=rest))
 
 
 def build_with_sweep(document: Node, path: Path) -> Study:
-    """The study in ``document``. Every point of its sweep is built too, so that a bad one is found at once."""
+    """The study in ``document``. Each point of its sweep is built too, to find a bad one at once."""
     sweep = document.child("sweep")
     if sweep is None or sweep.value in (None, {}):
         return build(document, path)

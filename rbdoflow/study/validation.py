@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from rbdoflow.study.conforming import choices, conform, keys_of, member, without_empty_keys
+from rbdoflow.study.conforming import choices, conform, keys_of, kind_at, without_empty_keys
 from rbdoflow.study.document import Key, Node
 from rbdoflow.study.spelling import DECIMAL_COMMA, closest, quote, suggest
 
@@ -35,7 +35,7 @@ def validate(model: type[Settings], node: Node, key: Key = (), siblings: Sequenc
     if fault["type"] == "missing" and (slip := _slip_for(node, path, model)):
         path, message = (*path[:-1], slip), f"unknown key. Did you mean '{path[-1]}'?"
     elif fault["type"] == "extra_forbidden":
-        known = [*keys_of(_kind_at(model, path[:-1])), *(siblings if len(path) == 1 else ())]
+        known = [*keys_of(kind_at(model, path[:-1])), *(siblings if len(path) == 1 else ())]
         message = f"unknown key. {suggest(str(path[-1]), known)}"
     else:
         message = _explain(fault, path, kind)
@@ -51,18 +51,12 @@ def _locate(fault: Any, node: Node, model: Any) -> tuple[Key, Any]:
             path.append(part)
         elif fault["type"] == "missing" and position == len(fault["loc"]):
             path.append(part)
-    return path, _kind_at(model, path)
-
-
-def _kind_at(annotation: Any, path: Key) -> Any:
-    for part in path:
-        annotation = member(annotation, part)[1]
-    return annotation
+    return path, kind_at(model, path)
 
 
 def _slip_for(node: Node, path: Key, model: Any) -> str | None:
     """The unknown key that was probably meant as the missing one, in a section that takes further keys."""
-    entries, known = node.nearest(path[:-1]).value, keys_of(_kind_at(model, path[:-1]))
+    entries, known = node.nearest(path[:-1]).value, keys_of(kind_at(model, path[:-1]))
     return closest(str(path[-1]), [name for name in entries if name not in known], 0.7) if known else None
 
 

@@ -1,0 +1,160 @@
+"""``--set``, ``extends`` and ``sweep``."""
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from support.study_files import BRACKET, MODEL, changed, load
+
+from rbdoflow.errors import StudyError
+from rbdoflow.study import load_study
+
+
+@pytest.mark.parametrize(
+    ("override", "old", "new"),
+    [
+        ("Method.Name=TANA", "sora", "tana"),
+        ("verify.mode=none", "method:", "verify: {mode: none}\nmethod:"),
+        ("limit_states.yielding.beta=3", "pf: 0.001", "beta: 3"),
+        ("random.F.cov=10%", "std: 100", "cov: 0.1"),
+        ("random.F={dist: t, df: 5}", "dist: normal, mean: 500, std: 100", "dist: t, df: 5"),
+        ("limit_states.yielding=max(stress, F) <= 9", "stress <= limit", "max(stress, F) <= 9"),
+        ("constraints.aspect=null", "  aspect: h <= 2 * b\n", ""),
+        ("correlation[0].2=-0.3", "0.5]]", "-0.3]]"),
+        ("name=run #2: thin", "bracket", "'run #2: thin'"),
+        ("system=null", "", ""),
+    ],
+)
+def test_an_override_is_the_same_as_an_edit(tmp_path, override, old, new):
+    assert load(tmp_path, BRACKET, override).resolved() == load(tmp_path, changed(old, new)).resolved()
+
+
+def test_a_short_form_and_the_long_one_mix(tmp_path):
+    study = load(tmp_path, changed("{name: sora}", "sora"), "method.max_cycles=3", "method=tana")
+    assert (study.method.name, study.method.max_cycles) == ("tana", 3)
+
+
+def test_a_label_may_hold_dots(tmp_path):
+    study = load(tmp_path, changed("yielding", "rib 1.2"), "limit_states.rib 1.2.beta=4")
+    assert study.limit_states["rib 1.2"].beta == 4
+
+
+def test_constants_called_beta_and_pf_are_no_rivals(tmp_path):
+    study = load(tmp_path, changed("L: 500,", "L: 500, pf: 1, beta: 2,"), "constants.beta=3")
+    assert (study.constants["pf"], study.constants["beta"]) == (1, 3)
+
+
+@pytest.mark.parametrize(
+    ("override", "cause"),
+    [
+        ("method.name", "KEY=VALUE"),
+        ("method.name=", "empty"),
+        ("method.nmae=sora", "Did you mean 'name'"),
+        ("constants.limt=300", "Did you mean 'limit'"),
+        ("constraints.aspcet=null", "Did you mean 'aspect'"),
+        ("objective.x=1", "no such part"),
+        ("random.F.mean=1,5", "decimal comma"),
+    ],
+)
+def test_a_bad_override_is_blamed_on_the_argument(tmp_path, override, cause):
+    with pytest.raises(StudyError, match=f"^--set {override}: .*{cause}"):
+        load(tmp_path, BRACKET, override)
+
+
+KEYS = "name seed constants L design b lower size random F dist correlation 0 2 models fe inputs outputs"
+KEYS += " limit_states yielding safe pf system baseline set proof_test passes method sweep extends define"
+VALUES = [
+    "null",
+    "1",
+    "-1.5",
+    "true",
+    "F",
+    "F <= 1",
+    "[]",
+    "{}",
+    "[1, null]",
+    "[[1]]",
+    "{a: {b: []}}",
+    "[{}]",
+    "''",
+]
+OVERRIDES = st.tuples(
+    st.lists(st.sampled_from(KEYS.split()), min_size=1, max_size=3), st.sampled_from(VALUES)
+)
+
+
+@settings(max_examples=300)
+@given(st.lists(OVERRIDES, min_size=1, max_size=2))
+def test_any_override_loads_or_is_refused(tmp_path_factory, overrides):
+    arguments = [f"{'.'.join(key)}={value}" for key, value in overrides]
+    try:
+        study = load(tmp_path_factory.getbasetemp(), BRACKET + MODEL, *arguments)
+    except StudyError as error:
+        assert "--set" in str(error) or "study.yaml:" in str(error)
+    else:
+        assert study.resolved()["name"]
+
+
+def extend(folder, text, base=BRACKET):
+    (folder / "base").mkdir()
+    (folder / "base" / "study.yaml").write_text(base)
+    (folder / "thin.yaml").write_text("extends: base\n" + text)
+    return load_study(folder / "thin.yaml")
+
+
+def test_extends_merges_and_removes_but_keeps_its_own_name(tmp_path):
+    study = extend(
+        tmp_path, "design: {b: {max: 9}}\nconstraints: null\nlimit_states: {yielding: {beta: 4}}\n"
+    )
+    assert (study.name, study.constraints, study.limit_states["yielding"].beta) == ("thin", {}, 4)
+    assert (study.design["b"].lower, study.design["b"].upper) == (5, 9)
+
+
+def test_an_error_names_the_file_that_holds_it(tmp_path):
+    with pytest.raises(StudyError, match=r"study.yaml:19: constraints.aspect"):
+        extend(tmp_path, "seed: 1\n", changed("h <= 2", "hh <= 2"))
+
+
+def test_paths_start_from_the_file_that_declares_the_models(tmp_path):
+    study = extend(tmp_path, "models: {fe: {timeout: 5}}\n", BRACKET + MODEL)
+    assert (study.directory, study.models["fe"].timeout) == (tmp_path / "base", 5)
+
+
+def test_paths_from_two_folders_are_refused(tmp_path):
+    with pytest.raises(StudyError, match="different folders"):
+        extend(tmp_path, "models: {fe: {template: deck.j2}}\n", BRACKET + MODEL)
+
+
+def test_files_cannot_extend_in_a_circle(tmp_path):
+    with pytest.raises(StudyError, match="circle"):
+        extend(tmp_path, "", "extends: ../thin.yaml\n")
+
+
+SWEEP = BRACKET + "sweep:\n  limit_states.yielding.beta: [2, 3]\n  method: [sora, tana]\n"
+
+
+def test_a_sweep_gives_each_combination(tmp_path):
+    variants = load(tmp_path, SWEEP).variants()
+    found = [(study.limit_states["yielding"].beta, study.method.name) for _, study in variants]
+    assert found == [(2, "sora"), (2, "tana"), (3, "sora"), (3, "tana")]
+    assert variants[1][0] == {"limit_states.yielding.beta": 2, "method": "tana"}
+    assert not any(study.sweep for _, study in variants)
+
+
+def test_a_needed_key_may_come_from_the_sweep_alone(tmp_path):
+    study = load(tmp_path, changed(", pf: 0.001", ""), "sweep.system.pf=[1e-2, 1e-3]")
+    assert [round(variant.system.beta, 2) for _, variant in study.variants()] == [2.33, 3.09]
+
+
+@pytest.mark.parametrize("override", ["method=nested", "method.name=nested"])
+def test_setting_a_swept_key_fixes_it(tmp_path, override):
+    variants = load(tmp_path, SWEEP, override).variants()
+    assert [study.method.name for _, study in variants] == ["nested", "nested"]
+
+
+def test_setting_pf_ends_a_sweep_of_beta(tmp_path):
+    assert list(load(tmp_path, SWEEP, "limit_states.yielding.pf=0.01").sweep) == ["method"]
+
+
+def test_every_point_of_a_sweep_is_checked_at_load(tmp_path):
+    with pytest.raises(StudyError, match=r"study.yaml:25: method.name: 'tanna'"):
+        load(tmp_path, changed("tana]", "tanna]", SWEEP))
