@@ -1,7 +1,7 @@
 """Any continuous distribution of scipy.stats as a marginal. Importing this module is slow."""
 
 from collections.abc import Mapping
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ from scipy import stats
 from rbdoflow.arrays import Array
 from rbdoflow.probability.families import Marginal, by_tail, require
 from rbdoflow.probability.normal import score
+from rbdoflow.probability.scipy_tails import tail_quantile
 
 CONTINUOUS: dict[str, Any] = {
     name: family for name, family in vars(stats).items() if isinstance(family, stats.rv_continuous)
@@ -51,11 +52,8 @@ def scipy_marginal(dist: str, values: Mapping[str, Array]) -> Marginal:
         mean = np.where(np.isfinite(mean), mean, family.median(*shapes))
 
     def forward(z: Array) -> Array:
-        with np.errstate(all="ignore"):
-            standard = by_tail(
-                z, lambda *a: family.ppf(a[-1], *a[:-1]), lambda *a: family.isf(a[-1], *a[:-1]), *shapes
-            )
-            return loc + scale * standard
+        left, right = partial(tail_quantile, family, -1), partial(tail_quantile, family, 1)
+        return loc + scale * by_tail(z, left, right, *shapes)
 
     def backward(x: Array) -> Array:
         standard = (x - loc) / scale

@@ -69,6 +69,22 @@ def test_both_tails_hold_their_relative_accuracy(dist, parameters, reference):
     assert law.to_normal(law.from_normal(both)) == pytest.approx(both, rel=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("dist", "parameters", "reference", "z"),
+    [
+        ("rice", {"b": 0.0}, stats.rayleigh(), [1.0, 7.0, 9.0, 20.0]),
+        ("genlogistic", {"c": 1.0}, stats.logistic(), [1.0, 7.0, 9.0, 20.0]),
+        ("f", {"dfn": 2.0, "dfd": 6.0}, stats.lomax(3.0, scale=3.0), [1.0, 7.0, 9.0, 20.0]),
+        ("powernorm", {"c": 1.0}, stats.norm(), [-1.0, -7.0, -9.0, -20.0]),
+    ],
+)
+def test_tails_that_scipy_loses_are_recovered(dist, parameters, reference, z):
+    x = marginal(dist, parameters).from_normal(z)
+    assert np.minimum(reference.cdf(x), reference.sf(x)) / special.ndtr(-np.abs(z)) == pytest.approx(
+        1, rel=1e-4
+    )
+
+
 def test_bounded_tails_resolve_a_bound_at_zero():
     z = np.array([3.0, 9.0, 30.0])
     tail = special.ndtr(-z)
