@@ -1,1 +1,20 @@
 """Reliability-based design optimization with few solver runs, checked on the true model."""
+
+from typing import TYPE_CHECKING, Any
+
+from rbdoflow.errors import RbdoflowError, StudyError
+
+if TYPE_CHECKING:
+    from rbdoflow.api import Summary, run
+
+__version__ = "0.1.0"
+__all__ = ["RbdoflowError", "StudyError", "Summary", "run"]
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on first use: every Slurm step and every worker imports this package.
+    if name in ("Summary", "run"):
+        from rbdoflow import api
+
+        return getattr(api, name)
+    raise AttributeError(f"module 'rbdoflow' has no attribute '{name}'")

@@ -1,0 +1,4 @@
+# snakemake --cores 2 --config study=problems/short_column [out=DIR]
+
+
+include: "rules/workflow.smk"

@@ -1,0 +1,94 @@
+"""A study made ready to run: validated, split into the points of its sweep, and given its folder."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from rbdoflow.errors import StudyError
+from rbdoflow.evaluation.evaluator import LAUNCHERS, Evaluator
+from rbdoflow.files import plain
+from rbdoflow.methods import loop
+from rbdoflow.problem import Problem
+from rbdoflow.stages.records import digest
+from rbdoflow.study import Study, load_study
+
+
+@dataclass(frozen=True)
+class Case:
+    """One run of the design loop: the study itself, or one point of its sweep."""
+
+    study: Study
+    name: str  # its folder within the result folder; "." without a sweep
+    values: Mapping[str, Any]
+    fingerprints: Mapping[str, str]
+    digest: str  # of all that decides its results
+
+    @property
+    def has_shape_step(self) -> bool:
+        return self.study.method.name == "multilevel"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Everything that a stage needs to know, apart from the stage file before it."""
+
+    study: Study
+    overrides: tuple[str, ...]
+    folder: Path
+    launcher: str
+    cases: tuple[Case, ...]
+
+    @property
+    def is_sweep(self) -> bool:
+        return bool(self.study.sweep)
+
+    @property
+    def digest(self) -> str:
+        return digest(plain([[case.name, case.values, case.digest] for case in self.cases]))
+
+    @property
+    def store(self) -> Path:
+        return self.folder / "runs"
+
+
+@cache
+def package_version() -> str:
+    """Return the installed version of rbdoflow."""
+    return version("rbdoflow")
+
+
+def default_folder(name: str) -> Path:
+    """Return `results/<name>`. A name is free text, so it is made one harmless path component."""
+    safe = re.sub(r'[\x00-\x1f\x7f/\\:*?"<>|]', "_", name).strip(". ")
+    safe = safe.encode(errors="replace")[:120].decode(errors="ignore")
+    # The suffix keeps "a/b" and "a:b" from sharing a folder.
+    return Path("results", safe if safe and safe == name else f"{safe or 'study'}-{digest(name)[:8]}")
+
+
+def _case(study: Study, name: str, values: Mapping[str, Any]) -> Case:
+    with Evaluator(study, None) as evaluator:
+        loop.validate(Problem(study, evaluator))
+        fingerprints = evaluator.fingerprints()
+    # The version counts because a record's `state` is private to the code that wrote it.
+    decisive = plain([package_version(), study.resolved(), sorted(fingerprints.items())])
+    return Case(study, name, values, fingerprints, digest(decisive))
+
+
+def make_plan(
+    source: str | Path, overrides: Sequence[str] = (), out: Path | None = None, launcher: str = "local"
+) -> Plan:
+    """Load a study and make every check that needs no model run. Nothing is written."""
+    if launcher not in LAUNCHERS:
+        raise StudyError(f"unknown launcher '{launcher}'. Use {' or '.join(LAUNCHERS)}.")
+    study = load_study(source, overrides)
+    if study.sweep:
+        points = enumerate(study.variants())
+        cases = [_case(point, f"points/{index:03d}", values) for index, (values, point) in points]
+    else:
+        cases = [_case(study, ".", {})]
+    folder = (out or default_folder(study.name)).expanduser().resolve()
+    return Plan(study, tuple(overrides), folder, launcher, tuple(cases))

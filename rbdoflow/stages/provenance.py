@@ -1,0 +1,99 @@
+"""provenance.json: what was run, from which files, with which software."""
+
+import os
+import platform
+from datetime import UTC, datetime
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from rbdoflow.errors import StudyError
+from rbdoflow.evaluation.evaluator import Evaluator
+from rbdoflow.evaluation.registry import build_adapter, content_hash
+from rbdoflow.files import plain
+from rbdoflow.stages import records
+from rbdoflow.stages.plan import Plan, make_plan, package_version
+from rbdoflow.study import Study
+
+NAME = "provenance.json"
+_LIBRARIES = ("numpy", "scipy", "snakemake", "jinja2")
+
+
+def read(folder: Path) -> dict[str, Any] | None:
+    """Return a folder's provenance, or None if it is missing or damaged."""
+    return records.read_sealed(folder / NAME)
+
+
+def require(folder: Path) -> dict[str, Any]:
+    """Return a folder's provenance, or raise StudyError if it is no result folder."""
+    if (found := read(folder)) is not None:
+        return found
+    if (folder / NAME).exists():
+        raise StudyError(f"{folder / NAME} is damaged. Repeat the run command, which mends it.")
+    raise StudyError(f"{folder} is not a result folder: it holds no {NAME}. Name the --out of a run.")
+
+
+def _source(plan: Plan) -> dict[str, Any]:
+    path = plan.study.path.absolute()
+    return {
+        "path": str(path),
+        "relative": os.path.relpath(path, plan.folder),
+        "overrides": list(plan.overrides),
+        "launcher": plan.launcher,
+    }
+
+
+def _software(plan: Plan) -> dict[str, Any]:
+    with Evaluator(plan.cases[0].study, None) as evaluator:
+        solvers = evaluator.versions()
+    versions = {"python": platform.python_version()} | {name: version(name) for name in _LIBRARIES}
+    return {"versions": versions, "solvers": plain(solvers), "platform": platform.platform()}
+
+
+def _files(study: Study) -> dict[str, str]:
+    """Hash the study file and the models' `files`. Templates and scripts are in the adapters' settings."""
+    listed = [path for model in study.models.values() for path in model.files]
+    paths = [study.path, *listed, *(inner for path in listed for inner in sorted(path.rglob("*")))]
+    return {os.path.relpath(path, study.path.parent): content_hash(path) for path in paths if path.is_file()}
+
+
+def _describe(plan: Plan) -> dict[str, Any]:
+    study, first = plan.study, plan.cases[0].study
+    return {
+        "rbdoflow": package_version(),
+        "created": datetime.now(UTC).isoformat(timespec="seconds"),
+        "source": _source(plan),
+        "seed": study.seed,
+        "digest": plan.digest,
+        "study": study.resolved(),
+        "files": _files(study),
+        "models": plan.cases[0].fingerprints,
+        "adapters": {name: build_adapter(model, first).fingerprint() for name, model in first.models.items()},
+        "cases": [{"folder": c.name, "values": c.values, "digest": c.digest} for c in plan.cases],
+        **_software(plan),
+    }
+
+
+def record(plan: Plan, *, finished: bool) -> None:
+    """Write the provenance. An unchanged study keeps its own, and adds any other software that resumes it."""
+    old = read(plan.folder)
+    if old is None or old["digest"] != plan.digest:
+        records.write_sealed(plan.folder / NAME, _describe(plan))
+        return
+    del old["checksum"]
+    new = {**old, "source": _source(plan)}
+    if not finished:
+        software, others = _software(plan), old.get("resumed_with", [])
+        if software not in [{key: old[key] for key in software}, *others]:
+            new["resumed_with"] = [*others, software]
+    if new != old:
+        records.write_sealed(plan.folder / NAME, new)
+
+
+def replan(folder: Path, provenance: dict[str, Any], launcher: str | None = None) -> Plan:
+    """Load the study that a folder came from, as its files are now."""
+    source = provenance["source"]
+    # If the study was copied along with its results, the copy is the one that is meant.
+    beside = Path(os.path.normpath(folder / source["relative"]))
+    path = beside if beside.is_file() else Path(source["path"])
+    return make_plan(path, source["overrides"], folder, launcher or source["launcher"])

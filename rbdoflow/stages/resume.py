@@ -1,0 +1,141 @@
+"""Bring a result folder to a state that Snakemake can trust: whatever is left in it is current.
+
+Only files with our own names are ever removed, and folders only once they are empty.
+"""
+
+import contextlib
+import os
+import re
+import shutil
+import time
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from rbdoflow.errors import StudyError
+from rbdoflow.evaluation.store import RunStore
+from rbdoflow.stages import provenance, records, results
+from rbdoflow.stages.plan import Plan
+
+_TOP = (*results.PRODUCTS, results.SEAL, records.VERIFY, records.BASELINE)
+_CYCLE = "|".join(records.CYCLE_STAGES)
+_LOG = re.compile(rf"(baseline|verify|summary|report|sweep|\d+_({_CYCLE}))\.log")
+_TEMPORARY = re.compile(r"\..+\.[0-9a-f]{12}\.tmp")
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What a result folder holds for a plan."""
+
+    current: list[Path]  # each after those it was made from
+    finished: bool
+
+
+def _entries(folder: Path, pattern: str | re.Pattern[str]) -> list[Path]:
+    return sorted(p for p in folder.iterdir() if re.fullmatch(pattern, p.name)) if folder.is_dir() else []
+
+
+def _case_folders(root: Path) -> list[Path]:
+    """Every folder that may hold a loop's files, from this study or from an earlier form of it."""
+    return [root, *_entries(root / "points", r"\d{3,}")]
+
+
+def _result_files(folder: Path) -> Iterator[Path]:
+    """Yield the results first, so that a kill while removing them never leaves an old summary."""
+    yield from (folder / name for name in _TOP if (folder / name).exists())
+    for cycle in _entries(folder / "cycles", r"\d{3,}"):
+        yield from _entries(cycle, rf"({_CYCLE})\.json")
+
+
+def _log_of(path: Path) -> Path:
+    if path.stem in records.CYCLE_STAGES:
+        return path.parents[2] / "logs" / f"{path.parent.name}_{path.stem}.log"
+    return path.parent / "logs" / f"{path.stem}.log"
+
+
+def _ended_failed(folder: Path) -> bool:
+    return any(link.status == "failed" for link in records.chain(folder))
+
+
+def refuse_foreign(root: Path) -> None:
+    """Refuse a folder that was never ours if a study would overwrite something in it."""
+    if root.exists() and not root.is_dir():
+        raise StudyError(f"{root} is a file, not a folder. Choose another --out.")
+    marks = {provenance.NAME: "rbdoflow", records.BASELINE: "checksum"}
+    if any(key in (records.read_stored(root / name) or {}) for name, key in marks.items()):
+        return
+    taken = [path for folder in _case_folders(root) for path in _result_files(folder)]
+    taken += [*_entries(root, provenance.NAME), *_entries(root / "logs", _LOG)]
+    if taken:
+        raise StudyError(
+            f"{taken[0]} is not from rbdoflow, and would be overwritten. Move it, or choose another --out."
+        )
+
+
+def survey(plan: Plan) -> Survey:
+    """Find the files that can be kept. A loop that ended `failed` keeps none, so that it is tried again."""
+    for name in (provenance.NAME, results.SUMMARY):
+        records.read_stored(plan.folder / name)  # refuses a newer format
+    current: list[Path] = []
+    ends = []
+    for case in plan.cases:
+        folder = plan.folder / case.name
+        links = [] if _ended_failed(folder) else list(records.chain(folder, case.digest))
+        current += [link.path for link in links]
+        if records.is_finished(links):
+            ends.append(links[-1])
+            current += _sealed_products(folder, links[-1:])
+    finished = len(ends) == len(plan.cases)
+    if plan.is_sweep and finished:
+        current += _sealed_products(plan.folder, ends)
+    return Survey(current, finished)
+
+
+def _sealed_products(folder: Path, sources: list[records.Link]) -> list[Path]:
+    if not results.is_sealed(folder, sources):
+        return []
+    return [folder / name for name in (*results.PRODUCTS, results.SEAL) if (folder / name).exists()]
+
+
+def _remove_stale(folder: Path, keep: set[Path]) -> None:
+    cycles = _entries(folder / "cycles", r"\d{3,}")
+    stale = [*_result_files(folder), *_entries(folder / "logs", _LOG)]
+    stale += [path for parent in (folder, *cycles) for path in _entries(parent, _TEMPORARY)]
+    for path in stale:
+        if path not in keep:
+            path.unlink(missing_ok=True)
+    for emptied in (*cycles, folder / "cycles", folder / "logs", folder):
+        with contextlib.suppress(OSError):
+            emptied.rmdir()
+
+
+def _settle_times(paths: list[Path]) -> None:
+    """Snakemake compares modification times, which a copy shuffles. The contents are known to be good."""
+    times = [path.stat().st_mtime for path in paths] + [time.time()]
+    if times != sorted(times):
+        for path in paths:
+            os.utime(path)
+
+
+def prepare(plan: Plan) -> None:
+    """Remove what is damaged or out of date, and record the provenance. The caller holds the lock."""
+    found = survey(plan)
+    folders = _case_folders(plan.folder)
+    if any(map(_ended_failed, folders)):
+        RunStore(plan.store).forget_failures()
+    keep = {*found.current, *map(_log_of, found.current)}
+    for folder in folders:
+        _remove_stale(folder, keep)
+    if len(folders) > 1:
+        with contextlib.suppress(OSError):
+            (plan.folder / "points").rmdir()
+    _settle_times(found.current)
+    provenance.record(plan, finished=found.finished)
+
+
+def copy_current(plan: Plan, scratch: Path) -> None:
+    """Lay out in `scratch` what `prepare` would leave, for a dry run."""
+    for path in survey(plan).current:
+        copy = scratch / path.relative_to(plan.folder)
+        copy.parent.mkdir(parents=True, exist_ok=True)
+        shutil.copyfile(path, copy)

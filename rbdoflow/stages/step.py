@@ -1,0 +1,87 @@
+"""Run one stage of the design loop: read the file before it, call the method, write its own."""
+
+from collections.abc import Callable
+from functools import cache
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from threadpoolctl import ThreadpoolController
+
+from rbdoflow.errors import RbdoflowError
+from rbdoflow.evaluation.evaluator import Evaluator, Progress
+from rbdoflow.evaluation.ledger import Ledger
+from rbdoflow.methods import loop
+from rbdoflow.problem import Problem
+from rbdoflow.stages import records
+from rbdoflow.stages.plan import Case, Plan
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    # The controller sees only libraries already loaded, and SciPy brings a BLAS of its own.
+    import_module("scipy.linalg")
+    return ThreadpoolController()
+
+
+def _following(case: Case, output: Path, record: dict[str, Any]) -> str | None:
+    """Name the file of the stage that comes after the one that writes `output`."""
+    stage = output.stem
+    if stage == "verify":
+        return None
+    if stage == "baseline":
+        return records.cycle_file(0, "reliability")
+    cycle = int(output.parent.name)
+    if stage == "optimize":
+        return records.cycle_file(cycle + 1, "reliability")
+    if stage == "update" and record["status"] is not None:
+        return records.VERIFY
+    stages = [name for name in records.CYCLE_STAGES if name != "shape" or case.has_shape_step]
+    return records.cycle_file(cycle, stages[stages.index(stage) + 1])
+
+
+def _links_before(folder: Path, case: Case, output: Path) -> list[records.Link]:
+    links: list[records.Link] = []
+    if output == folder / records.BASELINE:
+        return links
+    for link in records.chain(folder, case.digest):
+        links.append(link)
+        if link.next and folder / link.next == output:
+            return links
+    raise RbdoflowError(f"The files before {output} changed while the study ran. Repeat the command.")
+
+
+def run_stage(
+    plan: Plan, case: Case, output: Path, cores: int, progress: Callable[[Progress], None] | None = None
+) -> dict[str, Any]:
+    """Run the stage that `output` is named after, and return what was stored."""
+    # Threaded BLAS sums in another order, which would make results depend on the machine's cores.
+    _thread_pools().limit(limits=1)
+    links = _links_before(plan.folder / case.name, case, output)
+    previous = records.read_sealed(links[-1].path) if links else None
+    ledger = Ledger(case.study.method.max_runs, [link.ledger for link in links])
+    # A new evaluator for each stage: a resumed stage then starts exactly as an undisturbed one does.
+    with Evaluator(case.study, plan.store, ledger, cores, plan.launcher, progress) as evaluator:
+        if evaluator.fingerprints() != case.fingerprints:
+            raise RbdoflowError("A model's files were edited while the study ran. Repeat the command.")
+        record = loop.advance(
+            output.stem, Problem(case.study, evaluator), previous and records.bare_record(previous)
+        )
+    stored = {
+        "stage": output.stem,
+        **{key: value for key, value in record.items() if key != "state"},
+        "runs": ledger.totals(),
+        "state": record.get("state"),
+        "ledger": ledger.to_json(),
+        "study": case.digest,
+        "follows": links[-1].checksum if links else None,
+        "next": _following(case, output, record),
+    }
+    records.write_sealed(output, stored)
+    return stored
+
+
+def open_cycle(folder: Path) -> int:
+    """Return the cycle whose update stopped the loop or, if none has, the first still to be updated."""
+    updates = [link for link in records.chain(folder) if link.path.stem == "update"]
+    return len(updates) - (bool(updates) and updates[-1].next == records.VERIFY)

@@ -1,0 +1,20 @@
+"""`rbdoflow check`: run each model once, at the start point, and show what it gives."""
+
+from rbdoflow.evaluation.evaluator import Evaluator
+from rbdoflow.problem import Problem
+from rbdoflow.report import terminal
+from rbdoflow.stages.plan import Plan
+
+
+def check(plan: Plan) -> None:
+    """Print every input, output and inequality. Runs go to a temporary store, which stays if one fails."""
+    case = plan.cases[0]
+    with Evaluator(case.study, None) as evaluator:
+        description = Problem(case.study, evaluator).describe_start()
+    if plan.is_sweep:
+        values = ", ".join(f"{key} = {value}" for key, value in case.values.items())
+        print(f"The first of the sweep's {len(plan.cases)} points: {values}")
+    terminal.print_check(description)
+    for warning in evaluator.ledger.warnings():
+        print(f"warning: {warning}")
+    print(f"\n{plan.study.path} is valid.")

@@ -1,0 +1,44 @@
+"""The last words of a command, and its exit status."""
+
+import errno
+import sys
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rbdoflow.errors import StudyError
+
+if TYPE_CHECKING:
+    from rbdoflow.report.page import Results
+
+_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+
+
+def print_outcome(folder: Path, results: "Results") -> None:
+    """Print the result table and, if there is one, where the report is."""
+    from rbdoflow.report import terminal  # rich is slow to import, and an error needs none of it
+
+    terminal.print_result(results.summary)
+    if results.sweep:
+        terminal.print_sweep(results.sweep)
+    if (folder / "report.html").is_file():
+        print(f"\nReport: {folder / 'report.html'}")
+
+
+def explain(error: Exception) -> tuple[int, str]:
+    """Return the exit status and the message for an error: 2 for bad input, else 1."""
+    if not isinstance(error, OSError):
+        return 2 if isinstance(error, StudyError) else 1, str(error)
+    cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    if error.errno in _NO_ROOM:
+        return 1, f"{cause}. Make room and repeat the command; finished runs are kept."
+    wrong_place = isinstance(
+        error, PermissionError | NotADirectoryError | IsADirectoryError | FileExistsError
+    )
+    return 2 if wrong_place or error.errno in (errno.EROFS, errno.ENAMETOOLONG) else 1, cause
+
+
+def print_error(error: Exception) -> int:
+    """Print an error's message, and return its exit status."""
+    status, message = explain(error)
+    print(f"error: {message}", file=sys.stderr)
+    return status
