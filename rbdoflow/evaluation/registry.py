@@ -36,7 +36,7 @@ def build_adapter(model: Model, study: Study) -> Adapter:
 def fingerprint(model: Model, adapter: Adapter, study: Study) -> str:
     """Hash the adapter's own fingerprint, the outputs' names and the content of the model's ``files``."""
     try:
-        files = {_name(path, study): _content(path) for listed in model.files for path in _files(listed)}
+        files = {_name(path, study): content_hash(path) for listed in model.files for path in _files(listed)}
     except OSError as error:
         key = ("models", model.name, "files")
         raise study.error(key, f"cannot read {error.filename}: {error.strerror}") from error
@@ -59,10 +59,11 @@ def _files(path: Path) -> list[Path]:
 def _name(path: Path, study: Study) -> str:
     """Name a file so that moving the study changes nothing, also if the file lies outside its folder."""
     relative = Path(os.path.relpath(path, study.directory))
-    return f"../{path.name}#{_content(path)}" if relative.parts[0] == ".." else relative.as_posix()
+    return f"../{path.name}#{content_hash(path)}" if relative.parts[0] == ".." else relative.as_posix()
 
 
-def _content(path: Path) -> str:
+def content_hash(path: Path) -> str:
+    """Return the SHA-256 of a file that every stage asks about."""
     status = path.stat()
     if status.st_size < _LARGE_BYTES:
         return sha256_file(path)

@@ -42,6 +42,17 @@ def write_study(folder, source, constants=None, **model):
     return load_study(folder)
 
 
+def write_program(folder, script, **model):
+    """Write a study whose model is a shell script that gets x and prints y; `log` works as above."""
+    prelude = 'LOG="$(dirname "$0")/calls.log"\nlog() { echo "$@" >> "$LOG"; }\n'
+    (folder / "solver.sh").write_text(prelude + textwrap.dedent(script))
+    command = {
+        "command": ["sh", "{{ study_dir }}/solver.sh", "{{ x }}"],
+        "outputs": {"y": {"file": "stdout"}},
+    }
+    return write_study(folder, "", adapter="command", function=None, **command | model)
+
+
 def evaluate(study, xs, store="runs", **options):
     """Return y at the points `xs`, and the evaluator."""
     with Evaluator(study, study.directory / store, **options) as evaluator:
