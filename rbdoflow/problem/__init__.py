@@ -1,1 +1,5 @@
 """A study bound to its numerics: design space, random variables and limit states as arrays."""
+
+from rbdoflow.problem.problem import Problem
+
+__all__ = ["Problem"]

@@ -1,0 +1,140 @@
+"""FORM at one design, spending runs only on the modes that may matter."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbdoflow.arrays import Array, Indices
+from rbdoflow.methods.requirements import NEAR, Requirements
+from rbdoflow.methods.state import Analysis, Anchor
+from rbdoflow.problem import Problem
+from rbdoflow.problem.responses import Responses
+from rbdoflow.reliability.form import EVERYWHERE, find_mpps
+from rbdoflow.reliability.mpp import FLAT, LARGEST_BETA, Band, Mpp, Settings
+
+STILL_VALID = 0.05
+"""Estimates for far modes are kept until a design variable has moved by this fraction of its scale."""
+PROBES = 4
+
+
+@dataclass(frozen=True)
+class Searcher:
+    responses: Responses
+    settings: Settings
+    approximation: str = "direct"
+
+    @classmethod
+    def on_true_model(cls, problem: Problem) -> "Searcher":
+        options = problem.study.reliability
+        tolerance = min(problem.study.method.beta_tolerance, 0.02) / 10
+        return cls(problem, Settings(tolerance, options.max_iterations), options.search)
+
+    @classmethod
+    def on_approximation(cls, responses: Responses) -> "Searcher":
+        return cls(responses, Settings(tolerance=2e-6, max_iterations=30))
+
+    def anchors(self, design: Array, starts: Mapping[int, Array], bands: Sequence[Band]) -> dict[int, Anchor]:
+        modes, states = sorted(starts), self.responses.at(design)
+        points, own_bands = [starts[j] for j in modes], [bands[j] for j in modes]
+        mpps = find_mpps(states, modes, points, own_bands, self.settings, self.approximation)
+        return {j: self._anchor(design, j, mpp, bands[j]) for j, mpp in zip(modes, mpps, strict=True)}
+
+    def everything(self, design: Array, earlier: Mapping[int, Anchor], count: int) -> Analysis:
+        """The MPP of each mode, however far."""
+        mean = self.responses.random.mean_point(design)
+        starts = {
+            j: earlier[j].point if j in earlier and not earlier[j].reason else mean for j in range(count)
+        }
+        anchors = self.anchors(design, starts, [EVERYWHERE] * count)
+        betas = np.array([anchors[j].beta for j in range(count)])
+        return Analysis(design, self.responses.fixed(design), betas, anchors, design)
+
+    def assess(self, requirements: Requirements, design: Array, earlier: Analysis | None) -> Analysis:
+        """Screen all modes at the mean, then search for the critical ones, from their last MPPs."""
+        responses, count = self.responses, len(requirements.own)
+        fixed, known = responses.fixed(design), dict(earlier.anchors) if earlier else {}
+        if earlier and np.all(
+            np.abs(design - earlier.screened_at) <= STILL_VALID * responses.design.scale(design)
+        ):
+            betas, screened_at = earlier.betas.copy(), earlier.screened_at
+            modes = set(np.flatnonzero(requirements.watched(betas, fixed[0])).tolist())
+        else:
+            betas, screened_at = np.zeros(count), design
+            if earlier:
+                betas[list(known)] = earlier.betas[list(known)]
+            if len(others := np.setdiff1d(np.arange(count), list(known)).astype(int)):
+                betas[others] = screen(responses, design, others)[0]
+            modes = set(np.flatnonzero(requirements.watched(betas, fixed[0])).tolist()) | known.keys()
+        if count and not modes:
+            modes = {int(np.argmin(betas - np.nan_to_num(requirements.own)))}
+        mean = responses.random.mean_point(design)
+        starts = {j: known[j].point if j in known and not known[j].is_flat else mean for j in modes}
+        found = self.anchors(design, starts, requirements.bands(fixed[0]))
+        betas[list(found)] = [anchor.beta for anchor in found.values()]
+        return Analysis(design, fixed, betas, known | found, screened_at)
+
+    def _anchor(self, design: Array, mode: int, mpp: Mpp, band: Band) -> Anchor:
+        u, margins = mpp.u[None], np.array([mpp.margin])
+        if mpp.slope > 0:
+            return Anchor(u, margins, mpp.beta, mpp.slope, mpp.alpha, mpp.gap, mpp.reason)
+        # With no slope in u, the margin is measured along the design, and reaches the band just above zero.
+        slope = 0.0
+        if band != EVERYWHERE and np.isfinite(mpp.margin):
+            gradient = self.responses.design_gradients(design, u, np.array([mode]))
+            slope = float(constraint_units(gradient, self.responses.design.scale(design), margins)[0])
+        lowest = band[0] - 10 * self.settings.tolerance - 1e-3
+        beta = (
+            lowest + mpp.margin / slope
+            if slope
+            else np.sign(np.nan_to_num(mpp.margin, nan=-1)) * LARGEST_BETA
+        )
+        reason = None if mpp.reason == FLAT and band != EVERYWHERE else mpp.reason
+        return Anchor(u, margins, beta, slope or 1.0, np.zeros_like(mpp.u), np.nan, reason)
+
+
+def constraint_units(gradients: Array, scale: Array, margins: Array) -> Array:
+    """The change of each deterministic margin that counts like one of beta: that of a 1% change of the design."""
+    units = 0.01 * np.linalg.norm(np.nan_to_num(gradients) * scale, axis=1)
+    return np.where(units > 0, units, np.where(np.abs(margins) > 0, 0.01 * np.abs(margins), 1.0))
+
+
+def screen(responses: Responses, design: Array, modes: Indices) -> tuple[Array, Array, Array]:
+    """First-order betas from one gradient at the mean, with the margins and gradients there.
+
+    The estimate is the lower of those for the margin and for the log of the two sides' ratio, which sees a steep
+    power law coming. A mode that is flat or undefined at the mean gets the lowest beta, so that it is searched.
+    """
+    mean = responses.random.mean_point(design)
+    u, views = np.tile(mean, (len(modes), 1)), []
+    for view in filter(None, (responses, responses.as_log_ratios())):
+        margins, gradients = view.margins(design, u, modes), view.gradients(design, u, modes)
+        with np.errstate(all="ignore"):
+            views.append(
+                ((margins - gradients @ mean) / np.linalg.norm(gradients, axis=1), margins, gradients)
+            )
+    (linear, margins, gradients), logarithmic = views[0], views[-1][0]
+    betas = np.where(np.isfinite(linear), np.fmin(linear, logarithmic), -LARGEST_BETA)
+    return np.clip(betas, -LARGEST_BETA, LARGEST_BETA), margins, gradients
+
+
+def probe_points(requirements: Requirements, analysis: Analysis, modes: Indices, gradients: Array) -> Array:
+    """A few points just past the targets, in the distinct directions of the most critical of these far modes."""
+    radii = np.where(
+        np.isfinite(requirements.own), requirements.own, requirements.reference(analysis.objective)
+    )
+    covered = [anchor.alpha for anchor in analysis.anchors.values() if np.isfinite(anchor.gap)]
+    points: list[Array] = []
+    for i in np.argsort(analysis.betas[modes] - radii[modes], kind="stable"):
+        if len(points) < PROBES and (slope := np.linalg.norm(gradients[i])) > 0:
+            alpha = -gradients[i] / slope
+            if all(alpha @ other < 0.95 for other in covered):
+                covered.append(alpha)
+                points.append(alpha * (max(radii[modes[i]], 1.0) + NEAR))
+    return np.array(points).reshape(len(points), gradients.shape[1])
+
+
+def all_margins(responses: Responses, design: Array, points: Array, modes: Indices) -> Array:
+    """Every one of ``modes`` at every point: (points, modes)."""
+    u = np.repeat(points, len(modes), axis=0)
+    return responses.margins(design, u, np.tile(modes, len(points))).reshape(len(points), len(modes))

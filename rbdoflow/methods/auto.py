@@ -1,0 +1,231 @@
+"""The default method: solve the whole problem on a stand-in, and run the true model only at the answer.
+
+``optimize`` builds the stand-in from the runs so far and solves the double loop on it, within move limits.
+``reliability`` runs the true model at the MPPs that it predicts. ``update`` accepts the design only if those runs
+confirm the prediction, the stand-in's gradients there rest on true runs, and probes find no far mode to be near.
+"""
+
+from abc import abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from rbdoflow.arrays import Array, Indices
+from rbdoflow.methods.analysis import Searcher, all_margins, probe_points
+from rbdoflow.methods.forecasts import Forecast, Searched
+from rbdoflow.methods.method import Method
+from rbdoflow.methods.redesign import Precision, Redesign
+from rbdoflow.methods.state import Analysis, State
+from rbdoflow.problem.responses import Responses
+
+SHARED_RUN = 0.3
+"""While the design still moves, MPPs closer than this in standard normal space share one run."""
+MOST_FAILURES = 4
+
+
+class Auto(Method):
+    """A subclass supplies the stand-in. When that stops helping, the method ``fallback`` takes over."""
+
+    max_cycles = 120
+    is_sure = False
+    fallback: str
+
+    @abstractmethod
+    def stand_in(self, state: State) -> tuple[Responses, State]:
+        """Learn from the runs so far, after any further ones that this needs."""
+
+    @abstractmethod
+    def is_grounded(self, state: State) -> bool:
+        """Whether the stand-in's gradients at the analysed design and its MPPs rest on true runs close by."""
+
+    @abstractmethod
+    def patience(self) -> int:
+        """The cycles after which the stand-in is taken not to help."""
+
+    def forecast(self, modes: Indices) -> Forecast:
+        return Searched(self._searcher, self.requirements, self._around, modes)
+
+    def baseline(self) -> State:
+        """The same cycles, on a problem without modes. The status stays None if the fallback has to go on."""
+        state = self.state
+        while True:
+            state = type(self)(self.problem, type(self)(self.problem, state).analyse()).update()
+            if state.status or state.method != self.state.method:
+                return state
+            state = type(self)(self.problem, state).optimize()
+
+    def analyse(self) -> State:
+        state = self.state
+        if state.predicted is None:
+            responses, state = self.stand_in(state)
+            analysis = Searcher.on_approximation(responses).assess(
+                self.requirements, state.design, state.analysis
+            )
+            return self.remember(replace(state, analysis=_unconfirmed(analysis)))
+        analysis, error = self._confirm(state.predicted, self.deciding(state.predicted))
+        state = note(
+            replace(state, predicted=None), error=error, earlier_error=recall(state, "error", np.inf)
+        )
+        if np.isfinite(error):
+            return self.remember(
+                replace(state, analysis=analysis, mpp_shift=self.mpp_shift(analysis, state.analysis))
+            )
+        state = note(replace(state, design=state.current.design), failures=recall(state, "failures") + 1)
+        return self.remember(self._narrowed(state, 0.4))
+
+    def update(self) -> State:
+        state = note(self.state, cycles=recall(self.state, "cycles") + 1)
+        step, error = state.step, recall(state, "error", np.inf)
+        if step and step.optimal and error <= self.options.beta_tolerance and self.is_grounded(state):
+            if self.is_met(state.current) and not self.doubts():
+                state = self.remember(self._examined(state))
+                if state.status:
+                    return state
+        stuck = step is not None and error < 0.05 and (not step.feasible or bool(self.doubts()))
+        state = note(state, stuck=recall(state, "stuck") + 1 if stuck else 0)
+        if (
+            recall(state, "stuck") >= 3
+            or recall(state, "failures") >= MOST_FAILURES
+            or recall(state, "cycles") > self.patience()
+        ):
+            return self._handed_over(state)
+        if step and 0.05 < error < np.inf and error > 0.7 * recall(state, "earlier_error", np.inf):
+            return self._narrowed(state, 0.6)
+        return state
+
+    def optimize(self) -> State:
+        responses, state = self.stand_in(self.state)
+        self._searcher, limits = Searcher.on_approximation(responses), self.limits()
+        requirements, design = self.requirements, state.design
+        precision = Precision(self.precision.objective / 30, self.precision.beta / 10)
+        self._around = self._searcher.assess(requirements, design, _forgetting(state.current))
+        if not np.isfinite(self._around.fixed).all():
+            return self._handed_over(state)
+        modes = self.working_set(self._around)
+        for _ in range(4):
+            redesign = Redesign(responses, requirements, self._around, self.forecast(modes))
+            optimum = redesign.solve(design, limits, precision)
+            design, predicted = (
+                optimum.design,
+                self._searcher.assess(requirements, optimum.design, self._around),
+            )
+            missed = np.flatnonzero(
+                (predicted.betas < requirements.own - precision.beta) | requirements.coupled
+            )
+            if not len(missed := np.setdiff1d(np.intersect1d(missed, list(predicted.anchors)), modes)):
+                break
+            modes = np.union1d(modes, np.intersect1d(missed, self.working_set(predicted))).astype(int)
+            self._around = replace(self._around, anchors=predicted.anchors | self._around.anchors)
+        state = redesign.advance(
+            state, optimum, limits, self.options.move_limit or self.widest_move, self.precision
+        )
+        return self.remember(replace(state, predicted=_unconfirmed(predicted)))
+
+    def deciding(self, analysis: Analysis, least_weight: float = 0.01) -> list[int]:
+        """The modes whose MPPs decide the answer, weightiest first, but one for each group of close MPPs."""
+        weights, chosen = self._weights(analysis), list[int]()
+        for j in sorted(analysis.anchors, key=lambda j: (-weights[j], analysis.betas[j])):
+            if weights[j] > least_weight and len(chosen) < 4 + self.problem.design.size:
+                group, point = self.problem.modes.group_of, analysis.anchors[j].point
+                if all(
+                    group[j] != group[k] or np.linalg.norm(point - analysis.anchors[k].point) > SHARED_RUN
+                    for k in chosen
+                ):
+                    chosen.append(j)
+        return chosen
+
+    def _weights(self, analysis: Analysis) -> Array:
+        weights = self.requirements.weights(analysis)
+        suspects = self.state.memory.get("suspects", np.empty(0)).astype(int)
+        weights[suspects] = np.maximum(weights[suspects], 0.02)
+        return weights
+
+    def _confirm(self, predicted: Analysis, modes: list[int]) -> tuple[Analysis, float]:
+        """Put true margins in place of the predicted ones. Also gives the worst error, in units of beta."""
+        problem, design, step = self.problem, predicted.design, self.state.step
+        assert step is not None
+        fixed, anchors, betas = problem.fixed(design), dict(predicted.anchors), predicted.betas.copy()
+        u = np.array([anchors[j].point for j in modes]).reshape(len(modes), problem.random.dim)
+        weights = self._weights(predicted)
+        # An error in a deterministic margin matters as far as it eats into what is left of that margin.
+        errors = np.abs(fixed - predicted.fixed) / step.units
+        errors[1:] /= 1 + 50 * np.maximum(np.minimum(fixed, predicted.fixed)[1:] / step.units[1:] - 0.2, 0)
+        errors[0] *= self.options.beta_tolerance * 0.01 / self.options.objective_tolerance
+        worst = np.max(errors)
+        for j, margin in zip(modes, problem.margins(design, u, np.array(modes, dtype=int)), strict=True):
+            anchor = anchors[j]
+            error = (margin - anchor.margins[0]) / anchor.slope
+            betas[j] += error
+            anchors[j] = replace(anchor, margins=np.array([margin]), beta=betas[j], gap=margin / anchor.slope)
+            worst = np.maximum(worst, abs(error) * min(weights[j], 1.0))
+        return replace(predicted, fixed=fixed, betas=betas, anchors=anchors), float(worst)
+
+    def _examined(self, state: State) -> State:
+        """The last look: every near mode at its own MPP, and probes for the far ones."""
+        weights = self._weights(state.current)
+        near = [
+            j for j, anchor in state.current.anchors.items() if weights[j] > 0.01 and np.isnan(anchor.gap)
+        ]
+        analysis, error = self._confirm(state.current, near)
+        if not np.isfinite(error):
+            return note(state, failures=recall(state, "failures") + 1)
+        suspects = self._suspects(analysis)
+        state = replace(state, analysis=analysis)
+        if error <= self.options.beta_tolerance and not len(suspects) and self.is_met(analysis):
+            return replace(state, status="converged")
+        wrong = [
+            j
+            for j in near
+            if abs(analysis.betas[j] - self.state.current.betas[j]) > self.options.beta_tolerance
+        ]
+        return note(state, suspects=np.union1d(state.memory.get("suspects", []), np.r_[suspects, wrong]))
+
+    def _suspects(self, analysis: Analysis) -> Indices:
+        """Far modes whose true margin at the probes is well below the stand-in's."""
+        problem, design = self.problem, analysis.design
+        far = np.flatnonzero(self._weights(analysis) <= 0.01)
+        if not len(far):
+            return far
+        responses, _ = self.stand_in(replace(self.state, step=None))
+        mean = problem.random.mean_point(design)
+        starts = np.array([analysis.anchors[j].point if j in analysis.anchors else mean for j in far])
+        known = [anchor.point for anchor in analysis.anchors.values() if np.isfinite(anchor.gap)]
+        points = np.vstack(
+            [*known, probe_points(self.requirements, analysis, far, responses.gradients(design, starts, far))]
+        )
+        expected, found = (all_margins(r, design, points, far) for r in (responses, problem))
+        return far[(found < expected - 0.4 * np.abs(expected)).any(axis=0)]
+
+    def _narrowed(self, state: State, factor: float) -> State:
+        assert state.step is not None
+        moved = np.max(np.abs(state.step.change) / self.problem.design.scale(state.design))
+        limits = np.minimum(state.step.limits, factor * max(moved, 0.02))
+        return replace(state, step=replace(state.step, limits=limits, optimal=False))
+
+    def _handed_over(self, state: State) -> State:
+        state = replace(state, method=self.fallback, step=None, predicted=None, memory={}, idle=0)
+        if self.fallback == "sora":  # it optimizes on the last analysis, which must be a true one
+            analysis = Searcher.on_true_model(self.problem).assess(self.requirements, state.design, None)
+            return replace(state, analysis=analysis)
+        return state
+
+
+def note(state: State, **entries: float | Array) -> State:
+    return replace(
+        state, memory=state.memory | {key: np.asarray(value, dtype=float) for key, value in entries.items()}
+    )
+
+
+def recall(state: State, key: str, default: float = 0.0) -> float:
+    return float(np.nan_to_num(state.memory.get(key, default), nan=np.inf, posinf=np.inf))
+
+
+def _unconfirmed(analysis: Analysis) -> Analysis:
+    return replace(
+        analysis, anchors={j: replace(anchor, gap=np.nan) for j, anchor in analysis.anchors.items()}
+    )
+
+
+def _forgetting(analysis: Analysis) -> Analysis:
+    """The same MPPs to start from, but no estimate that an older stand-in made."""
+    return replace(analysis, screened_at=np.full(len(analysis.design), np.nan))

@@ -1,0 +1,83 @@
+"""The first stage: the deterministic optimum, and its reliability where the study asks for that."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rbdoflow.errors import ModelError
+from rbdoflow.methods.analysis import Searcher
+from rbdoflow.methods.record import describe_reliability
+from rbdoflow.methods.refinement import with_curvature
+from rbdoflow.methods.registry import first_in_charge, in_charge
+from rbdoflow.methods.requirements import Requirements, set_by_baseline, stated_targets
+from rbdoflow.methods.sampled import is_sampled, sample
+from rbdoflow.methods.state import Analysis, State
+from rbdoflow.problem import Problem
+
+FAULTS = {
+    "infeasible": "No design within the bounds meets the deterministic constraints and limit states; the baseline is"
+    " the one that comes closest.",
+    "not_converged": "The search for the baseline, the deterministic optimum, did not converge; the baseline is the"
+    " best design it found.",
+}
+
+
+def first_state(problem: Problem) -> State:
+    targets = stated_targets(problem)
+    return State(first_in_charge(problem), problem.design.start, targets, np.zeros(len(targets)))
+
+
+def find_baseline(problem: Problem) -> State:
+    state, study = first_state(problem), problem.study
+    if study.objective is None:
+        return state
+    deterministic = problem.at_baseline()
+    found = first_state(deterministic)
+    while found.status is None:
+        found = in_charge(deterministic, found).baseline()
+    baseline = {
+        "objective": problem.fixed(found.design)[0],
+        "design": problem.design.layout.named(found.design),
+    }
+    runs = {key: value for key, value in found.memory.items() if key.startswith("runs of ")}
+    warnings = (FAULTS[found.status],) if found.status in FAULTS else ()
+    state = replace(state, design=found.design, baseline=baseline, memory=runs, warnings=warnings)
+    if not study.baseline or not problem.modes.size:
+        return state
+    state = replace(state, analysis=analyse_fully(problem, state))
+    state = with_curvature(problem, state, range(problem.modes.size))
+    reliability = describe_reliability(problem, state)
+    state = _with_targets(problem, replace(state, baseline=baseline | reliability))
+    return in_charge(problem, state).remember(replace(state, refined={}))
+
+
+def analyse_fully(problem: Problem, state: State) -> Analysis:
+    """The reliability of every mode, however safe."""
+    analysis = Searcher.on_true_model(problem).everything(state.design, {}, problem.modes.size)
+    if is_sampled(problem):
+        return sample(problem, Requirements(problem, state.targets, state.correction), analysis, None)
+    return analysis
+
+
+def _with_targets(problem: Problem, state: State) -> State:
+    """Fill in the targets given as ``pf: baseline``. The baseline has no proof test, so none conditions them."""
+    requirements, analysis, targets = (
+        Requirements(problem, state.targets, state.correction),
+        state.current,
+        state.targets.copy(),
+    )
+    service = {j: anchor for j, anchor in analysis.anchors.items() if j < problem.service_count}
+    betas = np.array([state.refined.get(j, beta) for j, beta in enumerate(analysis.betas)])
+    for i in np.flatnonzero(set_by_baseline(problem)).tolist():
+        event = requirements.events[i]
+        if i in analysis.sampled and not event.passes:
+            targets[i] = analysis.sampled[i]
+            continue
+        for j in event.fails:
+            if service[j].reason and (len(event.fails) == 1 or betas[j] < betas[list(event.fails)].min() + 3):
+                raise ModelError(
+                    f"the baseline's failure probability, which is the target, cannot be found: for"
+                    f" {problem.modes.labels[j]}, {service[j].reason}. State the target, or use a sampling method."
+                )
+        targets[i] = requirements.level(i, betas, service)
+    return replace(state, targets=targets)

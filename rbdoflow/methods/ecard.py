@@ -1,0 +1,77 @@
+"""Exact capacity, approximate response distribution (Acar, Kumar, Pippy, Kim and Haftka, section II).
+
+A mode's pf is condensed into the characteristic response r* = F^-1(pf), with F the capacity's distribution. A
+redesign that changes the response at the means by the fraction D is taken to give pf = F(r* (1 + k D)).
+"""
+
+import numpy as np
+
+from rbdoflow.arrays import Array, Indices
+from rbdoflow.methods.forecasts import Forecast
+from rbdoflow.methods.method import Method
+from rbdoflow.methods.state import Analysis
+from rbdoflow.problem import Problem
+from rbdoflow.problem.capacity import Capacities
+from rbdoflow.reliability.capacity import Capacity
+from rbdoflow.reliability.mpp import LARGEST_BETA
+
+PERTURBATION = 0.01
+LEAST_SHARE = 0.5
+"""D divides by the response at the means, but by no less than this share of the response at failure.
+
+A member that only scatter loads has a mean response of zero.
+"""
+
+
+class Ecard(Method):
+    leniency = 10.0
+
+    def forecast(self, modes: Indices) -> Forecast:
+        return _Characteristic(self.problem, self.state.current, modes)
+
+
+def ecard_capacities(problem: Problem) -> Capacities:
+    return Capacities(problem, "the method ecard")
+
+
+def characteristic(capacity: Capacity, beta: float, slope: float, response: float) -> tuple[float, float]:
+    """r* and the correction factor k (equations 4, 7 and 8).
+
+    Scaling the response by 1 + D lowers the margin at failure by D * response, and so beta by that over the slope.
+    """
+    scores = np.array([-beta, -beta + PERTURBATION * response / slope])
+    before, after = capacity.function(capacity.sign * np.clip(scores, -LARGEST_BETA, LARGEST_BETA))
+    return float(before), float((after / before - 1) / PERTURBATION)
+
+
+class _Characteristic:
+    """The response enters as a share of the capacity, since a capacity may depend on the design too."""
+
+    def __init__(self, problem: Problem, analysis: Analysis, modes: Indices) -> None:
+        split, design = ecard_capacities(problem), analysis.design
+        self.modes, self.anchors, self._start = modes, analysis.anchors, analysis.betas[modes]
+        self._usage = problem.with_part(split.usage)
+        self._means = np.tile(problem.random.mean_point(design), (len(modes), 1))
+        self._before = self._usage.margins(design, self._means, modes)
+        self._capacities = [split.at(design, j) for j in modes]
+        self._response, self._rate = np.empty(len(modes)), np.empty(len(modes))
+        for i, (j, capacity) in enumerate(zip(modes, self._capacities, strict=True)):
+            anchor = analysis.anchors[j]
+            at_failure = float(np.mean(capacity.function(anchor.u[:, capacity.coordinate]) - anchor.margins))
+            self._response[i], factor = characteristic(capacity, anchor.beta, anchor.slope, at_failure)
+            least = LEAST_SHARE * at_failure / capacity.function(np.zeros(1))[0]
+            self._rate[i] = factor / (self._before[i] if abs(self._before[i]) > abs(least) else least)
+        self._offset = self._start - self._betas_at(self._before)
+
+    def betas(self, design: Array) -> Array:
+        return self._offset + self._betas_at(self._usage.margins(design, self._means, self.modes))
+
+    def gradients(self, design: Array) -> Array:
+        usage, step = self._usage.margins(design, self._means, self.modes), 1e-3 / np.abs(self._rate)
+        slopes = (self._betas_at(usage + step) - self._betas_at(usage - step)) / (2 * step)
+        return slopes[:, None] * self._usage.design_gradients(design, self._means, self.modes)
+
+    def _betas_at(self, usage: Array) -> Array:
+        responses = self._response * (1 + self._rate * (usage - self._before))
+        scores = [capacity.score(r) for capacity, r in zip(self._capacities, responses, strict=True)]
+        return -np.clip(scores, -LARGEST_BETA, LARGEST_BETA)

@@ -1,0 +1,162 @@
+"""What every design method does in the stages of the loop, and the parts that most of them share."""
+
+from abc import ABC, abstractmethod
+from dataclasses import replace
+
+import numpy as np
+
+from rbdoflow.arrays import Array, Indices, Mask
+from rbdoflow.methods.analysis import Searcher, all_margins, probe_points, screen
+from rbdoflow.methods.forecasts import Forecast, Shifted
+from rbdoflow.methods.redesign import NO_LIMIT, Precision, Redesign
+from rbdoflow.methods.requirements import Requirements
+from rbdoflow.methods.sampled import is_sampled, sample
+from rbdoflow.methods.state import Analysis, State
+from rbdoflow.problem import Problem
+from rbdoflow.problem.responses import Responses
+
+SETTLED_MPP = 0.1
+"""An MPP has settled when it moves less than this in standard normal space from one cycle to the next."""
+
+
+class Method(ABC):
+    """Built anew for each stage from the state that the last one left. A subclass supplies the ``forecast``."""
+
+    max_cycles = 30
+    move_limit = NO_LIMIT
+    widest_move = NO_LIMIT
+    is_sure = True
+    """Whether it works on the true model, so that a design that stays put will not improve."""
+    leniency = 1.0
+    """A factor on ``objective_tolerance``, for a method that is approximate by nature."""
+
+    def __init__(self, problem: Problem, state: State) -> None:
+        self.problem, self.state, self.options = problem, state, problem.study.method
+        self.requirements = Requirements(problem, state.targets, state.correction)
+        self.precision = Precision(self.options.objective_tolerance / 10, self.options.beta_tolerance / 4)
+
+    @abstractmethod
+    def forecast(self, modes: Indices) -> Forecast:
+        """The betas of these modes as functions of the design, from the last analysis."""
+
+    def free(self) -> Mask | None:
+        """The variables that ``baseline`` and ``optimize`` may change; None for all."""
+        return None
+
+    def baseline(self) -> State:
+        """The deterministic optimum. The problem has no modes here: its limit states are constraints."""
+        design, problem = self.state.design, self.problem
+        analysis = Analysis(design, problem.fixed(design), np.empty(0), {}, design)
+        redesign = Redesign(
+            problem, self.requirements, analysis, Shifted(problem, {}, np.empty(0, dtype=int))
+        )
+        optimum = redesign.solve(design, np.full(len(design), NO_LIMIT), self.precision, self.free())
+        status = "infeasible" if optimum.violation > 4 * self.precision.beta else "not_converged"
+        return replace(self.state, design=optimum.design, status="converged" if optimum.converged else status)
+
+    def analyse(self) -> State:
+        """The reliability of the current design."""
+        state, earlier = self.state, self.state.analysis
+        if earlier and earlier.samples and np.array_equal(earlier.design, state.design):
+            return replace(state, mpp_shift=0.0)
+        start = earlier and (earlier.form or earlier)
+        analysis = Searcher.on_true_model(self.problem).assess(self.requirements, state.design, start)
+        if is_sampled(self.problem):
+            return replace(
+                state, analysis=sample(self.problem, self.requirements, analysis, earlier), mpp_shift=0.0
+            )
+        return replace(state, analysis=analysis, mpp_shift=self.mpp_shift(analysis, earlier))
+
+    def update(self) -> State:
+        """Decide whether the loop has converged; if so, the status says so."""
+        state, analysis = self.state, self.state.current
+        settled = state.step and state.step.optimal and state.step.gain <= self.objective_tolerance()
+        if not (settled and state.mpp_shift <= SETTLED_MPP and self.is_met(analysis) and not self.doubts()):
+            return state
+        if surprises := self._surprises():
+            bands = self.requirements.bands(analysis.objective)
+            found = Searcher.on_true_model(self.problem).anchors(analysis.design, surprises, bands)
+            betas = analysis.betas.copy()
+            betas[list(found)] = [anchor.beta for anchor in found.values()]
+            state = replace(state, analysis=replace(analysis, betas=betas, anchors=analysis.anchors | found))
+        return replace(state, status="converged") if self.is_met(state.current) else state
+
+    def remember(self, state: State) -> State:
+        """Take note of the runs just made, for a method that learns from them."""
+        return state
+
+    def shape(self) -> State:
+        """A step on the shape variables, for a method that has one."""
+        return self.state
+
+    def optimize(self) -> State:
+        return self.optimize_on(self.problem)
+
+    def optimize_on(self, responses: Responses) -> State:
+        state, limits = self.state, self.limits()
+        forecast = self.forecast(self.working_set(state.current))
+        redesign = Redesign(responses, self.requirements, state.current, forecast)
+        optimum = redesign.solve(state.design, limits, self.precision, self.free())
+        return redesign.advance(
+            state, optimum, limits, self.options.move_limit or self.widest_move, self.precision
+        )
+
+    def limits(self) -> Array:
+        first = self.options.move_limit or self.move_limit
+        return self.state.step.limits if self.state.step else np.full(self.problem.design.size, first)
+
+    def working_set(self, analysis: Analysis) -> Indices:
+        return self.requirements.working_set(analysis, 10 + 2 * min(self.problem.design.size, 15))
+
+    def objective_tolerance(self) -> float:
+        """Under sampling the objective can settle only to a part of the sampling error."""
+        noise = 0.03 * max(self.state.current.error.values(), default=0.0)
+        return self.options.objective_tolerance * self.leniency + min(noise, 2e-3)
+
+    def violation(self, analysis: Analysis) -> float:
+        """The worst shortfall beyond its tolerance, in units of beta; 0 if the design meets all that is asked."""
+        shortfalls = [
+            s - analysis.error.get(i, 0.0) / 4 for i, s in self.requirements.shortfalls(analysis).items()
+        ]
+        units = (
+            self.state.step.units if self.state.step else 0.01 * np.maximum(np.abs(analysis.fixed), 1e-300)
+        )
+        margins = analysis.fixed[1:] / units[1:] if self.state.step else np.zeros(0)
+        worst = np.max(np.nan_to_num(np.r_[shortfalls, -margins], nan=np.inf), initial=0.0)
+        return max(float(worst) - self.options.beta_tolerance, 0.0)
+
+    def is_met(self, analysis: Analysis) -> bool:
+        return self.violation(analysis) == 0
+
+    def doubts(self) -> dict[int, str]:
+        """The modes that matter and whose search failed, with the reason."""
+        analysis = self.state.current
+        watched = self.requirements.watched(analysis.betas, analysis.objective)
+        return {j: anchor.reason for j, anchor in analysis.anchors.items() if anchor.reason and watched[j]}
+
+    def mpp_shift(self, analysis: Analysis, earlier: Analysis | None) -> float:
+        """How far the MPPs that bind have moved."""
+        weights, before = self.requirements.weights(analysis), earlier.anchors if earlier else {}
+        shifts = [
+            min(weights[j], 1) * np.linalg.norm(anchor.point - before[j].point) if j in before else 1.0
+            for j, anchor in analysis.anchors.items()
+            if weights[j] > 0.01
+        ]
+        return float(max(shifts, default=0.0))
+
+    def _surprises(self) -> dict[int, Array]:
+        """Far modes whose true margin, at a few points on the target's sphere, is well below its estimate."""
+        problem, analysis = self.problem, self.state.current
+        far = np.setdiff1d(np.arange(problem.modes.size), list(analysis.anchors)).astype(int)
+        if not len(far) or analysis.samples:
+            return {}
+        _, margins, gradients = screen(problem, analysis.screened_at, far)
+        known = [anchor.u[0] for anchor in analysis.anchors.values()]
+        points = np.vstack([*known, probe_points(self.requirements, analysis, far, gradients)])
+        expected = margins + (points - problem.random.mean_point(analysis.screened_at)) @ gradients.T
+        kept = np.nan_to_num(all_margins(problem, analysis.design, points, far) / np.abs(expected), nan=1.0)
+        return {
+            int(j): points[np.argmin(ratios)]
+            for j, ratios in zip(far, kept.T, strict=True)
+            if ratios.min() < 0.6
+        }

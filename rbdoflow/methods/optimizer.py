@@ -1,0 +1,156 @@
+"""Scipy's SLSQP, scaled so that units do not matter, and guarded against failed runs and infeasible problems."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import minimize as scipy_minimize
+
+from rbdoflow.arrays import Array
+
+Function = Callable[[Array], Array]
+FAILED = 1e3
+"""What SLSQP is told of a failed run, so that its line search steps back."""
+
+
+@dataclass(frozen=True)
+class Program:
+    """Minimize ``values[0]`` with ``values[1:] >= 0``. The first is of order 1, the others in units of beta."""
+
+    values: Function
+    gradients: Function
+    lower: Array
+    upper: Array
+    scale: Array
+    tolerance: float
+    slack: float
+    """A margin may be this negative."""
+
+
+@dataclass(frozen=True)
+class Optimum:
+    design: Array
+    objective: float
+    violation: float
+    converged: bool
+
+
+class _Stop(Exception):
+    pass
+
+
+def minimize(program: Program, start: Array, other_starts: Sequence[Array] = ()) -> Optimum:
+    """A local optimum, or else the design of least violation. Other starts are tried only after a failure."""
+    search = _Search(program)
+    for design in (start, *other_starts):
+        design = np.clip(design, program.lower, program.upper)
+        if not np.isfinite(search.values(design)).all():
+            continue
+        for _ in range(2):
+            if (optimum := search.optimize(design)) is not None:
+                return optimum
+            if search.best.violation > program.slack:
+                search.restore(design)
+            if search.best.violation > program.slack:
+                break
+            design = search.best.design
+    return search.best if search.seen else Optimum(start, np.nan, np.inf, False)
+
+
+class _Search:
+    """Runs SLSQP in scaled variables, and remembers the best design it has seen."""
+
+    def __init__(self, program: Program) -> None:
+        self._program, self._free = program, program.upper > program.lower
+        self._values: dict[bytes, Array] = {}
+        self._gradients: tuple[bytes, Array] = (b"", np.empty(0))
+        self.seen: list[Optimum] = []
+
+    @property
+    def best(self) -> Optimum:
+        return min(self.seen, key=lambda seen: (max(seen.violation, self._program.slack), seen.objective))
+
+    def values(self, design: Array) -> Array:
+        if (key := design.tobytes()) not in self._values:
+            values = self._values[key] = self._program.values(design)
+            if np.isfinite(values).all():
+                self.seen.append(Optimum(design, values[0], -np.min(values[1:], initial=0.0), False))
+        return self._values[key]
+
+    def gradients(self, design: Array) -> Array:
+        if self._gradients[0] != design.tobytes():
+            if not np.isfinite(self.values(design)).all():
+                raise _Stop
+            self._gradients = (design.tobytes(), self._program.gradients(design))
+        if not np.isfinite(self._gradients[1]).all():
+            raise _Stop
+        return self._gradients[1]
+
+    def optimize(self, start: Array) -> Optimum | None:
+        """The optimum, or None if SLSQP did not reach one."""
+        program = self._program
+        design, converged = self._slsqp(start, elastic=False)
+        values = self.values(design)
+        violation = -np.min(values[1:], initial=0.0)
+        if not violation <= 2 * program.slack:
+            return None
+        # With noisy output SLSQP may end its line search in vain right at the optimum.
+        steady = len(self.seen) > 3 and np.ptp([s.objective for s in self.seen[-3:]]) < program.tolerance
+        return Optimum(design, values[0], violation, True) if converged or steady else None
+
+    def restore(self, start: Array) -> None:
+        """Seek the least violation, whatever the objective."""
+        self._slsqp(start, elastic=True)
+
+    def _slsqp(self, start: Array, elastic: bool) -> tuple[Array, bool]:
+        """If ``elastic``, one more variable relaxes every margin, and it alone is minimized."""
+        program, free = self._program, self._free
+        if not (count := int(free.sum())):
+            return start, True
+        unit, gain = 0.5 * program.scale[free], float(count) ** 0.75
+        worst = max(-np.min(self.values(start)[1:], initial=0.0), 1.0)
+        accuracy = 1e-5 if elastic else 0.5 * gain * program.tolerance
+        weights = np.r_[
+            gain, np.full(len(self.values(start)) - 1, 1 / worst if elastic else accuracy / program.slack)
+        ]
+
+        def design_at(t: Array) -> Array:
+            design = start.copy()
+            design[free] += unit * t[:count]
+            on_bound = [
+                np.abs(design - bound) < 1e-10 * program.scale for bound in (program.lower, program.upper)
+            ]
+            design = np.select(on_bound, [program.lower, program.upper], design)
+            return np.clip(design, program.lower, program.upper) if t[:count].any() else start
+
+        def values(t: Array) -> Array:
+            scaled = weights * self.values(design_at(t))
+            if not np.isfinite(scaled).all():
+                return np.r_[FAILED * gain, np.full(len(scaled) - 1, -FAILED)]
+            return np.r_[t[-1], scaled[1:] + t[-1]] if elastic else scaled
+
+        def gradients(t: Array) -> Array:
+            scaled = weights[:, None] * self.gradients(design_at(t))[:, free] * unit
+            if elastic:
+                scaled = np.column_stack(
+                    [scaled * (np.arange(len(scaled)) > 0)[:, None], np.ones(len(scaled))]
+                )
+            return np.ascontiguousarray(scaled)
+
+        bounds = list(
+            zip((program.lower - start)[free] / unit, (program.upper - start)[free] / unit, strict=True)
+        )
+        margins = {"type": "ineq", "fun": lambda t: values(t)[1:], "jac": lambda t: gradients(t)[1:]}
+        try:
+            result = scipy_minimize(
+                lambda t: values(t)[0],
+                np.r_[np.zeros(count), [1.0] * elastic],
+                jac=lambda t: gradients(t)[0],
+                bounds=bounds + [(-0.01, 2.0)] * elastic,
+                constraints=[margins] * (len(weights) > 1),
+                method="SLSQP",
+                options={"ftol": accuracy, "maxiter": 60 + 3 * count},
+            )
+        except _Stop:
+            return self.best.design, False
+        return design_at(result.x), bool(result.success)

@@ -1,0 +1,173 @@
+"""A state in the words of the summary."""
+
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from rbdoflow.methods.redesign import total_cost
+from rbdoflow.methods.requirements import Requirements, directions
+from rbdoflow.methods.state import Analysis, Anchor, State
+from rbdoflow.methods.verification import check_warnings
+from rbdoflow.problem import Problem
+from rbdoflow.reliability.mpp import LARGEST_BETA
+from rbdoflow.reliability.systems import ditlevsen_bounds
+
+CONFIRMED = 0.01
+"""The true model confirms an MPP if it puts the limit surface no further than this from it."""
+MOST_ALIKE = 8
+NAMES = {"form": "FORM", "sorm": "SORM"}
+
+
+def empty_record(problem: Problem) -> dict[str, Any]:
+    keys = ("status", "reason", "objective", "total_cost", "design", "baseline", "system", "proof_test")
+    blank = {"limit_states": {}, "constraints": {}, "warnings": [], "state": None}
+    return {"method": problem.study.method.name, "cycles": 0, **dict.fromkeys(keys), **blank}
+
+
+def describe(problem: Problem, state: State) -> dict[str, Any]:
+    """The design is the last one analysed, so that every figure in the record belongs to it."""
+    study, analysis = problem.study, state.analysis
+    record = empty_record(problem) | {"cycles": state.cycle, "status": state.status, "reason": state.reason}
+    record["design"] = problem.design.layout.named(analysis.design if analysis else state.design)
+    record["baseline"], record["warnings"] = state.baseline, list(state.warnings)
+    if analysis is None:
+        return record | {"objective": state.baseline and state.baseline["objective"]}
+    record |= describe_reliability(problem, state)
+    record["objective"] = analysis.objective if study.objective else None
+    record["constraints"] = dict(zip(problem.deterministic.labels[1:], analysis.fixed[1:], strict=True))
+    requirements = Requirements(problem, state.targets, state.correction)
+    if requirements.cost is not None:
+        record["total_cost"] = total_cost(
+            requirements, analysis.objective, requirements.reached(requirements.system, analysis)
+        )
+    if state.status:
+        record["warnings"] += [*analysis.notes, *_warnings(problem, state, record)]
+    return record
+
+
+def describe_reliability(problem: Problem, state: State) -> dict[str, Any]:
+    return _Reliability(problem, state).describe()
+
+
+class _Reliability:
+    def __init__(self, problem: Problem, state: State) -> None:
+        self._problem, self._state, self._analysis = problem, state, state.current
+        self._requirements = Requirements(problem, state.targets, state.correction)
+        self._form: Analysis = state.current.form or state.current
+        self._betas = np.array([state.refined.get(j, beta) for j, beta in enumerate(state.current.betas)])
+        for j, anchor in state.current.anchors.items():
+            self._betas[j] = np.nan if anchor.reason or anchor.is_flat else self._betas[j]
+
+    def describe(self) -> dict[str, Any]:
+        requirements, labels = self._requirements, self._problem.modes.labels
+        system, proof = requirements.system, requirements.proof
+        return {
+            "limit_states": {labels[j]: self._limit_state(j) for j in range(system)},
+            "system": self._system(system) if system in requirements.events else None,
+            "proof_test": self._joint(proof) if proof in requirements.events else None,
+        }
+
+    def _level(self, i: int) -> float:
+        """NaN where the method has no answer: a search failed, or an analysis by sampling saw no failure."""
+        analysis, event = self._analysis, self._requirements.events[i]
+        if i in analysis.sampled or (analysis.samples and self._problem.study.objective is None):
+            return analysis.sampled.get(i, np.nan)
+        lost = [j for j in (*event.fails, *event.passes) if np.isnan(self._betas[j])]
+        if lost and (len(event.fails) == 1 or any(analysis.betas[j] < 8 for j in lost)):
+            return np.nan
+        return self._requirements.level(
+            i, np.where(np.isnan(self._betas), analysis.betas, self._betas), analysis.anchors
+        )
+
+    def _probability(self, i: int) -> dict[str, Any]:
+        beta = float(np.clip(self._level(i), -LARGEST_BETA, LARGEST_BETA))
+        return {"beta": beta, "pf": ndtr(-beta)}
+
+    def _limit_state(self, j: int) -> dict[str, Any]:
+        anchor, analysis = self._form.anchors.get(j), self._analysis
+        entry = self._probability(j) | {
+            "target_beta": self._state.targets[j],
+            "mpp": None,
+            "importance": None,
+        }
+        if anchor and not anchor.reason and not anchor.is_flat:
+            entry |= self._at_mpp(anchor)
+        if (
+            j not in analysis.sampled
+            and np.isfinite(entry["beta"])
+            and not (anchor and abs(anchor.gap) <= CONFIRMED)
+        ):
+            entry["estimated"] = True
+        sensitivity = self._state.sensitivities.get(j)
+        entry["sensitivity"] = None if sensitivity is None else self._problem.design.layout.named(sensitivity)
+        return entry | {"check": self._state.checks.get(j)}
+
+    def _at_mpp(self, anchor: Anchor) -> dict[str, Any]:
+        """Variables that no limit state uses stand at their means, and have no share."""
+        random, design = self._problem.random, self._analysis.design
+        u = (
+            anchor.point
+            if abs(anchor.gap) <= CONFIRMED
+            else anchor.alpha * np.clip(anchor.beta, -LARGEST_BETA, LARGEST_BETA)
+        )
+        labels, means = random.layout.labels, random.all.join(random.means(design[None]), 1)[0]
+        mpp = dict(zip(random.all.labels, means, strict=True))
+        mpp.update(zip(labels, random.physical(design[None], u[None])[0], strict=True))
+        importance = dict.fromkeys(mpp, 0.0) | dict(
+            zip(labels, random.importance(design, anchor.alpha), strict=True)
+        )
+        return {"mpp": mpp, "importance": importance}
+
+    def _joint(self, i: int) -> dict[str, Any]:
+        return self._probability(i) | {
+            "target_pf": ndtr(-self._state.targets[i]),
+            "check": self._state.checks.get(i),
+        }
+
+    def _system(self, i: int) -> dict[str, Any]:
+        event, anchors = self._requirements.events[i], self._analysis.anchors
+        pfs = ndtr(-np.array([self._level(j) for j in event.fails]))
+        series, total = event.kind != "parallel", np.nansum(pfs)
+        known = [j for j in event.fails if j in anchors and np.isfinite(self._betas[j])]
+        bounds = None
+        if series and known and not event.passes:
+            bounds = ditlevsen_bounds(self._betas[known], directions([anchors[j] for j in known]))
+        shares = (
+            dict(zip(self._problem.modes.labels, pfs / total, strict=False)) if series and total > 0 else None
+        )
+        kind = {"kind": "series" if series else "parallel"}
+        return kind | self._joint(i) | {"sum": total if series else None, "bounds": bounds, "shares": shares}
+
+
+def _warnings(problem: Problem, state: State, record: dict[str, Any]) -> list[str]:
+    study, analysis = problem.study, state.current
+    method = NAMES.get(study.reliability.name, study.reliability.name.replace("_", " "))
+    warnings = []
+    for j, anchor in analysis.anchors.items() if study.objective or not analysis.samples else ():
+        if anchor.reason or anchor.is_flat:
+            cause = (
+                anchor.reason or "the limit state does not change with the random variables near the design"
+            )
+            remedy = (
+                "Rely on the sampled check."
+                if state.checks
+                else "Check it by sampling: set verify.mode to report."
+            )
+            warnings.append(f"FORM failed for {problem.modes.labels[j]}: {cause}. {remedy}")
+    entries = [(label, e, ndtr(-e["target_beta"])) for label, e in record["limit_states"].items()]
+    entries += [
+        (name, e, e["target_pf"])
+        for name, e in (("The system", record["system"]), ("The proof test", record["proof_test"]))
+        if e
+    ]
+    for name, entry, target in entries:
+        entry = entry | {"pf": None if np.isnan(entry["pf"]) else entry["pf"]}
+        warnings += check_warnings(
+            name, entry, None if np.isnan(target) else target, method, study.verify.mode == "correct"
+        )
+        if study.objective is None and not entry["check"] and (entry["pf"] or 0.0) > target:
+            warnings.append(
+                f"{name} misses its target: {method} gives pf {entry['pf']:.3g}, and the target is {target:.3g}."
+            )
+    return warnings

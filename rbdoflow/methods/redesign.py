@@ -1,0 +1,133 @@
+"""The optimization of one cycle: the least cost that meets the requirements, as a forecast sees them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.special import ndtr
+
+from rbdoflow.arrays import Array, Mask
+from rbdoflow.methods.analysis import constraint_units
+from rbdoflow.methods.forecasts import Forecast
+from rbdoflow.methods.optimizer import Optimum, Program, minimize
+from rbdoflow.methods.requirements import Requirements
+from rbdoflow.methods.state import Analysis, State, Step
+from rbdoflow.problem.responses import Responses
+
+NO_LIMIT = 1e6
+
+
+def total_cost(requirements: Requirements, objective: float, system_level: float) -> float:
+    """The objective plus the expected cost of failure (Yonezawa et al. 1977, equation 2.5)."""
+    risk = ndtr(requirements.correction[requirements.system] - system_level)
+    return float(objective + (requirements.cost or 0.0) * risk)
+
+
+@dataclass(frozen=True)
+class Precision:
+    objective: float
+    beta: float
+
+
+class Redesign:
+    def __init__(
+        self, responses: Responses, requirements: Requirements, analysis: Analysis, forecast: Forecast
+    ):
+        self._responses, self._requirements, self._forecast = responses, requirements, forecast
+        self._analysis, self._scale = analysis, responses.design.scale(analysis.design)
+        fixed, gradients = responses.fixed(analysis.design), responses.fixed_gradients(analysis.design)
+        self.units = constraint_units(gradients, self._scale, fixed)
+        self._slopes = np.nan_to_num(gradients[0])
+        self.size = float(np.abs(self._slopes) @ self._scale) or abs(fixed[0]) or 1.0
+        """What a large change of the design does to the objective."""
+        self._floors = requirements.floors()[forecast.modes]
+        self._joint = [
+            i for i in requirements.joint if set(requirements.events[i].fails) & set(forecast.modes)
+        ]
+        self._bias = {
+            i: requirements.reached(i, analysis) - self._level(i, analysis.betas) for i in self._joint
+        }
+        self._targeted = [i for i in self._joint if np.isfinite(requirements.aims[i])]
+
+    def solve(self, start: Array, limits: Array, precision: Precision, free: Mask | None = None) -> Optimum:
+        """Optimize within the move limits around the analysed design; variables that are not ``free`` stay."""
+        space, design = self._responses.design, self._analysis.design
+        lower, upper = space.around(design, limits if free is None else limits * free)
+        tolerance = precision.objective * min(1.0, max(abs(self._analysis.objective) / self.size, 0.05))
+        program = Program(self._values, self._gradients, lower, upper, self._scale, tolerance, precision.beta)
+        others = [(lower + upper) / 2, upper, space.start] if limits.min() >= NO_LIMIT else []
+        return minimize(program, start, others)
+
+    def advance(
+        self, state: State, optimum: Optimum, limits: Array, widest: float, precision: Precision
+    ) -> State:
+        """Move to the optimum. A variable that turns back gets a tighter move limit, one that pushes on a wider."""
+        space, start, design = self._responses.design, self._analysis.design, optimum.design
+        change, last = design - start, state.step.change if state.step else np.zeros(space.size)
+        lower, upper = space.around(start, limits)
+        close = 1e-6 * np.minimum(limits, 1.0) * self._scale
+        held = ((design <= lower + close) & (lower > space.lower)) | (
+            (design >= upper - close) & (upper < space.upper)
+        )
+        moved = np.abs(change) / self._scale
+        swings = (change * last < 0) & (np.abs(change) > 0.5 * np.abs(last)) & (moved > 1e-3)
+        pushes = held & (change * last >= 0)
+        next_limits = np.where(
+            swings, 0.55 * np.minimum(moved, limits), np.where(pushes, 1.6 * limits, limits)
+        )
+        if not (feasible := optimum.violation <= 4 * precision.beta):
+            next_limits = np.where(held, 2 * limits, limits)
+        gain = (
+            abs(optimum.objective - self._values(start)[0]) + 0.1 * float(np.sum(moved[pushes])) / space.size
+        )
+        gain *= self.size / max(abs(self._analysis.objective), 0.05 * self.size)
+        step = Step(
+            change,
+            np.minimum(next_limits, widest),
+            self.units,
+            gain,
+            optimum.converged,
+            bool(feasible or held.any()),
+            bool(held.any()),
+        )
+        return replace(state, design=design, step=step)
+
+    def _betas(self, design: Array) -> Array:
+        betas = self._analysis.betas.copy()
+        betas[self._forecast.modes] = self._forecast.betas(design)
+        return betas
+
+    def _level(self, i: int, betas: Array) -> float:
+        return self._requirements.level(i, betas, self._forecast.anchors)
+
+    def _cost(self, objective: float, levels: dict[int, float]) -> tuple[float, float]:
+        """The scaled cost, and its derivative. Far above the objective it grows as a logarithm, which keeps the
+        optimum and tames a risk of many times the structure's cost."""
+        total = total_cost(self._requirements, objective, levels.get(self._requirements.system, np.inf))
+        excess = (total - self._analysis.objective) / self.size
+        if self._requirements.cost and excess > 0.2:
+            return 0.2 * (1 + np.log(excess / 0.2)), 0.2 / excess / self.size
+        return excess, 1 / self.size
+
+    def _values(self, design: Array) -> Array:
+        fixed, betas = self._responses.fixed(design), self._betas(design)
+        defined = np.isfinite(betas).all()
+        levels = {i: self._level(i, betas) + self._bias[i] if defined else np.nan for i in self._joint}
+        own = (betas[self._forecast.modes] - self._floors)[np.isfinite(self._floors)]
+        joint = [levels[i] - self._requirements.aims[i] for i in self._targeted]
+        return np.r_[self._cost(fixed[0], levels)[0], fixed[1:] / self.units[1:], own, joint]
+
+    def _gradients(self, design: Array) -> Array:
+        requirements, forecast = self._requirements, self._forecast
+        fixed, by_mode = self._responses.fixed_gradients(design), forecast.gradients(design)
+        betas = self._betas(design) if self._joint else self._analysis.betas
+        joint = {
+            i: requirements.slopes(i, betas, forecast.anchors)[forecast.modes] @ by_mode for i in self._joint
+        }
+        cost, factor = fixed[0], 1 / self.size
+        if requirements.cost and (i := requirements.system) in joint:
+            level = self._level(i, betas) + self._bias[i]
+            density = np.exp(-((level - requirements.correction[i]) ** 2) / 2) / np.sqrt(2 * np.pi)
+            cost = cost - requirements.cost * density * joint[i]
+            factor = self._cost(self._responses.fixed(design)[0], {i: level})[1]
+        rows = [fixed[1:] / self.units[1:, None], by_mode[np.isfinite(self._floors)]]
+        return np.vstack([cost * factor, *rows, *(joint[i] for i in self._targeted)])

@@ -1,0 +1,111 @@
+"""Corrects a converged FORM design, by SORM or by sampling the true model, and sends the loop round again."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from rbdoflow.methods.requirements import NEAR, Requirements, index_of
+from rbdoflow.methods.sampled import density_at
+from rbdoflow.methods.state import State
+from rbdoflow.methods.verification import checked
+from rbdoflow.problem import Problem
+from rbdoflow.reliability.sorm import sorm
+
+MOST_CORRECTIONS = 8
+CORRECTING_COV = 0.005
+WASTE = 0.02
+"""A sampled beta may pass its target by this much, and two standard errors."""
+
+
+def refine(problem: Problem, state: State) -> State:
+    """Takes a converged state; the status goes back to None if the aims had to change."""
+    requirements, analysis = Requirements(problem, state.targets, state.correction), state.current
+    state = with_curvature(problem, state, np.flatnonzero(requirements.weights(analysis) > 0.01).tolist())
+    if problem.study.verify.mode == "correct" and problem.modes.size:
+        state = checked(
+            problem, state, min(problem.study.verify.cov, CORRECTING_COV), stream=state.corrections + 1
+        )
+        return _corrected(requirements, state, *_sampled_levels(state))
+    if state.refined:
+        betas = np.array([state.refined.get(j, beta) for j, beta in enumerate(analysis.betas)])
+        betas = np.where(np.isnan(betas), analysis.betas, betas)
+        levels = {i: requirements.level(i, betas, analysis.anchors) for i in requirements.events}
+        tolerance = problem.study.method.beta_tolerance
+        return _corrected(requirements, state, levels, dict.fromkeys(levels, (-2 * tolerance, 2 * tolerance)))
+    return state
+
+
+def with_curvature(problem: Problem, state: State, modes: Iterable[int]) -> State:
+    """If the study asks for SORM, add its beta for these modes; NaN, with a warning, where it has none."""
+    if problem.study.reliability.name != "sorm":
+        return state
+    analysis, refined, warnings = state.current, {}, dict.fromkeys(state.warnings)
+    for j in modes:
+        anchor = analysis.anchors[j]
+        if not anchor.reason and not anchor.is_flat:
+
+            def margin(u: np.ndarray, mode: int = j) -> np.ndarray:
+                return problem.margins(analysis.design, u, np.full(len(u), mode))
+
+            result = sorm(margin, anchor.point, -anchor.slope * anchor.alpha)
+            refined[j] = (
+                np.nan if result.beta is None else result.beta + anchor.beta - anchor.alpha @ anchor.point
+            )
+            if result.reason:
+                warnings[f"SORM has no answer for {problem.modes.labels[j]}: {result.reason}."] = None
+    return replace(state, refined=refined, warnings=tuple(warnings))
+
+
+def _sampled_levels(state: State) -> tuple[dict[int, float], dict[int, tuple[float, float]]]:
+    """The sampled betas, and for each the excess over its target that is neither unsafe nor wasteful."""
+    levels, windows = {}, {}
+    for i, check in state.checks.items():
+        if check["pf"]:
+            levels[i] = index_of(check["pf"])
+            error = min((check["cov"] or 0.0) * check["pf"] / density_at(levels[i]), 0.2)
+            windows[i] = (0.0, WASTE + 2 * error)
+    return levels, windows
+
+
+def _corrected(
+    requirements: Requirements,
+    state: State,
+    levels: dict[int, float],
+    windows: dict[int, tuple[float, float]],
+) -> State:
+    """Move the aim of each requirement whose true level is short, or in excess while the requirement binds."""
+    correction, short, off = state.correction.copy(), False, False
+    for i, level in levels.items():
+        reached, (low, high) = requirements.reached(i, state.current), windows[i]
+        if np.isfinite(excess := level - state.targets[i]):
+            short |= excess < low
+            off |= excess < low or (excess > high and reached < requirements.aims[i] + 0.01)
+            if excess < NEAR or reached < requirements.aims[i] + NEAR:
+                correction[i] = reached - level + (low + high) / 2
+        elif i == requirements.system and requirements.cost:
+            off |= abs(reached - level - correction[i]) > (high - low) / 2
+            correction[i] = reached - level
+    if not off or (state.corrections >= MOST_CORRECTIONS - 2 and not short):
+        return state
+    if state.corrections >= MOST_CORRECTIONS:
+        reason = (
+            f"a target is still missed on the true model after {MOST_CORRECTIONS} corrections, so FORM does not see"
+            " what fails. Choose a sampling method under `reliability`."
+        )
+        return replace(state, status="not_converged", reason=reason)
+    memory = {key: value for key, value in state.memory.items() if key != "cycles"} | {"cycles": np.ones(())}
+    step = state.step and replace(
+        state.step, change=0 * state.step.change, limits=np.maximum(state.step.limits, 0.1)
+    )
+    return replace(
+        state,
+        status=None,
+        correction=correction,
+        corrections=state.corrections + 1,
+        checks={},
+        refined={},
+        best=None,
+        memory=memory,
+        step=step,
+    )

@@ -1,0 +1,39 @@
+"""The methods by name, and what ``auto`` stands for."""
+
+from rbdoflow.methods.auto_kriging import AutoKriging, suits_kriging
+from rbdoflow.methods.auto_two_point import AutoTwoPoint
+from rbdoflow.methods.ecard import Ecard
+from rbdoflow.methods.method import Method
+from rbdoflow.methods.nested import Nested
+from rbdoflow.methods.sampled import is_sampled
+from rbdoflow.methods.sora import Sora
+from rbdoflow.methods.state import State
+from rbdoflow.methods.tana import Tana
+from rbdoflow.problem import Problem
+
+METHODS: dict[str, type[Method]] = {
+    "ecard": Ecard,
+    "kriging": AutoKriging,
+    "nested": Nested,
+    "sora": Sora,
+    "tana": Tana,
+    "two_point": AutoTwoPoint,
+}
+
+
+def first_in_charge(problem: Problem) -> str:
+    """Sampling already runs the true model by the thousand, so there ``auto`` approximates the betas instead."""
+    name = problem.study.method.name
+    if name == "tana" and not problem.modes.size:
+        return "two_point"
+    if name != "auto":
+        return name
+    if is_sampled(problem):
+        return "tana"
+    if not problem.boxes:
+        return "nested"
+    return "kriging" if suits_kriging(problem) else "two_point"
+
+
+def in_charge(problem: Problem, state: State) -> Method:
+    return METHODS[state.method](problem, state)

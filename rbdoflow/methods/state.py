@@ -1,0 +1,124 @@
+"""What one stage hands to the next. It holds inputs, never model outputs: those come from the run store."""
+
+from dataclasses import dataclass, field
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator, TypeAdapter
+
+from rbdoflow.arrays import Array
+from rbdoflow.files import plain
+
+# Strict JSON has null for NaN.
+Numbers = Annotated[Array, PlainValidator(lambda data: np.array(data, dtype=float)), PlainSerializer(plain)]
+Number = Annotated[
+    float, PlainValidator(lambda data: float("nan" if data is None else data)), PlainSerializer(plain)
+]
+
+
+@dataclass(frozen=True)
+class Anchor:
+    """One mode near one design, to first order: beta(d) = beta + (g(d, u) - margins) / slope.
+
+    ``u`` has one row, the MPP, or under sampling many, drawn from the limit surface. ``gap`` is the true model's
+    distance from that surface in units of beta, NaN if it was not run there. ``reason`` says why a search failed.
+    """
+
+    u: Numbers
+    margins: Numbers
+    beta: Number
+    slope: Number
+    alpha: Numbers
+    gap: Number
+    reason: str | None = None
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether the margin shows no randomness. It then acts as a deterministic constraint."""
+        return not self.alpha.any()
+
+    @property
+    def point(self) -> Array:
+        return self.u.mean(axis=0)
+
+
+@dataclass(frozen=True)
+class Analysis:
+    """A design, its objective and deterministic margins (``fixed``), and the beta of every mode.
+
+    Modes without an anchor are far from mattering; their betas are estimates made at ``screened_at``. Under sampling,
+    ``sampled`` has the sampled beta of each requirement, ``error`` its standard error, and ``form`` the MPPs.
+    """
+
+    design: Numbers
+    fixed: Numbers
+    betas: Numbers
+    anchors: dict[int, Anchor]
+    screened_at: Numbers
+    sampled: dict[int, Number] = field(default_factory=dict)
+    error: dict[int, Number] = field(default_factory=dict)
+    samples: int = 0
+    form: "Analysis | None" = None
+    notes: tuple[str, ...] = ()
+
+    @property
+    def objective(self) -> float:
+        return float(self.fixed[0])
+
+
+@dataclass(frozen=True)
+class Step:
+    """The last optimization. ``limits`` are the move limits for the next, as fractions of the variables' scale."""
+
+    change: Numbers
+    limits: Numbers
+    units: Numbers
+    gain: Number
+    """How much the objective changed, or may still change beyond the move limits, relative to its size."""
+    optimal: bool
+    feasible: bool
+    held: bool
+    """Whether a move limit held a variable back."""
+
+
+@dataclass(frozen=True)
+class State:
+    """``targets`` and ``correction`` have one beta per requirement; ``memory`` belongs to the method in charge."""
+
+    method: str
+    design: Numbers
+    targets: Numbers
+    correction: Numbers
+    cycle: int = 0
+    status: str | None = None
+    reason: str | None = None
+    analysis: Analysis | None = None
+    predicted: Analysis | None = None
+    step: Step | None = None
+    mpp_shift: Number = float("nan")
+    idle: int = 0
+    corrections: int = 0
+    best: Analysis | None = None
+    memory: dict[str, Numbers] = field(default_factory=dict)
+    baseline: dict[str, Any] | None = None
+    checks: dict[int, dict[str, Any]] = field(default_factory=dict)
+    refined: dict[int, Number] = field(default_factory=dict)
+    sensitivities: dict[int, Numbers] = field(default_factory=dict)
+    out_of_runs: bool = False
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def current(self) -> Analysis:
+        assert self.analysis is not None
+        return self.analysis
+
+
+_CODEC = TypeAdapter(State)
+
+
+def to_json(state: State) -> dict[str, Any]:
+    return _CODEC.dump_python(state, mode="json")
+
+
+def from_json(data: dict[str, Any]) -> State:
+    return _CODEC.validate_python(data)

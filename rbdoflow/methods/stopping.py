@@ -1,0 +1,103 @@
+"""The decision of the ``update`` stage: converged, infeasible, out of cycles, or on to the next optimization."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from rbdoflow.methods.method import Method
+from rbdoflow.methods.redesign import total_cost
+from rbdoflow.methods.refinement import refine
+from rbdoflow.methods.registry import METHODS, first_in_charge, in_charge
+from rbdoflow.methods.state import Analysis, State
+from rbdoflow.problem import Problem
+
+MOST_IDLE = 3
+"""Cycles in a row in which the design hardly moves and yet does not converge."""
+
+
+def decide(problem: Problem, state: State) -> State:
+    if problem.study.objective is None:
+        return _analysed(problem, state)
+    state = in_charge(problem, state).update()
+    if state.status == "converged":
+        state = refine(problem, state)
+    if state.status:
+        return state
+    method = in_charge(problem, state)
+    best = min(filter(None, (state.analysis, state.best)), key=lambda analysis: _merit(method, analysis))
+    step = state.step
+    still = step is not None and np.all(np.abs(step.change) <= 1e-3 * problem.design.scale(state.design))
+    hopeless = step is not None and not step.feasible and not method.is_met(state.current)
+    state = replace(state, best=best, idle=state.idle + 1 if (still or hopeless) and method.is_sure else 0)
+    if hopeless and state.idle >= (1 if still else MOST_IDLE):
+        return give_up(state, "infeasible", _impossible(problem, method, best))
+    if state.idle >= MOST_IDLE + 2:
+        return give_up(state, "not_converged", _stalled(problem, method))
+    limit = problem.study.method.max_cycles or METHODS[first_in_charge(problem)].max_cycles
+    if state.cycle >= limit:
+        reason = f"the limit of {limit} cycles is reached. Raise method.max_cycles and repeat the command: stored runs are reused."
+        return give_up(state, "not_converged", reason)
+    return state
+
+
+def give_up(state: State, status: str, reason: str) -> State:
+    """End with the best design so far: the lightest that met the targets, else the one that came closest."""
+    analysis = state.best or state.analysis
+    design = analysis.design if analysis else state.design
+    return replace(state, status=status, reason=reason, analysis=analysis, design=design, refined={})
+
+
+def _analysed(problem: Problem, state: State) -> State:
+    """An analysis without an answer can still get one from the check."""
+    analysis = state.current
+    lost = [j for j, anchor in analysis.anchors.items() if anchor.reason] if not analysis.samples else []
+    if lost and problem.study.verify.mode == "none":
+        reason = f"FORM failed for {problem.modes.labels[lost[0]]}: {analysis.anchors[lost[0]].reason}."
+        return replace(
+            state,
+            status="not_converged",
+            reason=reason + " Use a sampling method, or set verify.mode to report.",
+        )
+    return replace(state, status="converged")
+
+
+def _merit(method: Method, analysis: Analysis) -> tuple[float, float]:
+    """A design whose betas are only predicted does not count as one that meets the targets."""
+    requirements, weights = method.requirements, method.requirements.weights(analysis)
+    unsure = any(
+        np.isnan(anchor.gap) and not anchor.is_flat and weights[j] >= 1
+        for j, anchor in analysis.anchors.items()
+    )
+    level = requirements.reached(requirements.system, analysis) if requirements.cost else np.inf
+    return method.violation(analysis) + 0.01 * unsure, total_cost(requirements, analysis.objective, level)
+
+
+def _impossible(problem: Problem, method: Method, best: Analysis) -> str:
+    requirements, shortfalls = method.requirements, method.requirements.shortfalls(best)
+    names = [*problem.modes.labels[: requirements.system], "the system", "the proof test"]
+    short = sorted(
+        (i for i in shortfalls if shortfalls[i] > method.options.beta_tolerance), key=lambda i: -shortfalls[i]
+    )
+    faults = [
+        f"{names[i]} reaches beta {requirements.aims[i] - shortfalls[i]:.3g} of {requirements.aims[i]:.3g}"
+        for i in short
+    ]
+    units = method.state.step.units if method.state.step else np.ones(len(best.fixed))
+    broken = np.flatnonzero(best.fixed[1:] / units[1:] < -method.options.beta_tolerance)
+    faults = [f"the constraint {problem.deterministic.labels[i + 1]} does not hold" for i in broken] + faults
+    return (
+        f"no design found within the bounds meets all targets and constraints. At the one that comes closest,"
+        f" {'; '.join(faults[:4])}. Widen the bounds or lower the target."
+    )
+
+
+def _stalled(problem: Problem, method: Method) -> str:
+    if doubts := method.doubts():
+        mode, reason = next(iter(doubts.items()))
+        return f"FORM failed for {problem.modes.labels[mode]}: {reason}. Choose a sampling method under `reliability`."
+    if failure := problem.evaluator.ledger.failures():
+        return f"the search cannot get past designs at which the model fails: {failure[-1]}"
+    return (
+        "the design has stopped moving, but the optimizer cannot confirm an optimum that meets the targets. If the"
+        " model's output is noisy, raise method.beta_tolerance and method.objective_tolerance, or the model's step."
+    )

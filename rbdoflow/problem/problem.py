@@ -1,0 +1,132 @@
+"""A study's objective, constraints and limit states as functions of arrays."""
+
+import copy
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+
+from rbdoflow.arrays import Array, Indices
+from rbdoflow.evaluation.evaluator import Evaluator
+from rbdoflow.problem.boxes import Box, Respond
+from rbdoflow.problem.design import DesignSpace
+from rbdoflow.problem.differences import Linearized
+from rbdoflow.problem.groups import Call, Item
+from rbdoflow.problem.layout import Values
+from rbdoflow.problem.plan import Plan
+from rbdoflow.problem.random_vector import RandomVector
+from rbdoflow.problem.responses import Responses
+from rbdoflow.problem.survey import Survey
+from rbdoflow.problem.table import Part, Table, log_ratio
+from rbdoflow.study import Study
+
+LARGEST_TABLE = 4_000_000
+"""The most margins held at once, so that memory does not grow with the square of the limit states."""
+
+
+class Problem(Responses):
+    """Building one checks the distributions and runs nothing. Its first use runs the start point."""
+
+    def __init__(self, study: Study, evaluator: Evaluator) -> None:
+        self.study, self.evaluator = study, evaluator
+        self.plan = Plan(evaluator)
+        self.design = DesignSpace(study)
+        self.random = RandomVector(study, self.design, self.plan.used)
+        self._constants = study.constant_values()
+        self._survey = Survey(study, self.plan, self.design, self.random)
+        self._respond: Respond | None = None
+        self._part: Part = Item.margin
+        self._bulk = False
+
+    @cached_property
+    def modes(self) -> Table:
+        """The limit states, then the modes of the proof test."""
+        return Table(self.plan.service + self.plan.proof, self.plan.mode_keys, self._survey.sizes)
+
+    @cached_property
+    def deterministic(self) -> Table:
+        """The objective, then the constraints."""
+        return Table(self.plan.fixed, self.plan.fixed_keys, self._survey.sizes)
+
+    @cached_property
+    def service_count(self) -> int:
+        return sum(key[0] == "limit_states" for key in self.modes.keys)
+
+    @property
+    def boxes(self) -> list[Box]:
+        return list(dict.fromkeys(self.deterministic.boxes() + self.modes.boxes()))
+
+    def is_cheap(self, modes: Indices | slice = slice(None)) -> bool:
+        """Whether these modes can be evaluated by the million."""
+        return all(box.cheap for box in self.modes.boxes(modes))
+
+    def describe_start(self) -> dict[str, Any]:
+        return self._survey.describe()
+
+    def at_baseline(self) -> Self:
+        """The deterministic problem: no modes, and the limit states as constraints at ``baseline.set``."""
+        keys = [*self.plan.fixed_keys, *(("limit_states", label) for label in self.study.limit_states)]
+        table = Table(self.plan.fixed + self.plan.baseline, keys, self._survey.sizes)
+        return self._view(deterministic=table, modes=Table([], [], {}), service_count=0)
+
+    def approximated(self, respond: Respond) -> Self:
+        """The same problem with ``respond`` answering for its boxes. The expressions stay exact."""
+        return self._view(_respond=respond)
+
+    def in_bulk(self) -> Self:
+        """The same problem for points drawn from a sample, which need no look for repeats."""
+        return self._view(_bulk=True)
+
+    def with_part(self, part: Part) -> Self:
+        return self._view(_part=part)
+
+    def as_log_ratios(self) -> Self:
+        return self.with_part(log_ratio)
+
+    def sampler(self, design: Array, modes: Indices | None = None) -> Callable[[Array], Array]:
+        """The margins of all modes, or of those given, at a batch of standard normal points."""
+        groups = None if modes is None else np.unique(self.modes.group_of[modes])
+        everything = modes is None or np.array_equal(modes, np.arange(self.modes.size))
+
+        def margins(u: Array) -> Array:
+            values = self.values(design[None], self.random.physical(design[None], u))
+            table = self.modes.evaluate(
+                values, len(u), lambda box, v: box.call(v, len(u), True), self._part, groups
+            )
+            return table if everything else table[:, modes]
+
+        return margins
+
+    def values(self, designs: Array, x: Array) -> Values:
+        return self._constants | self.design.layout.split(designs) | self.random.layout.split(x)
+
+    def along(self, designs: Array, x: Array, points: Indices, modes: Indices) -> Array:
+        width, group_of = x.shape[1], self.modes.group_of[modes]
+        chunk = max(1, LARGEST_TABLE // (width * self.modes.size))
+        margins = np.empty((len(modes), width))
+        for group in np.unique(group_of):
+            wanted = np.unique(points[group_of == group])
+            for start in range(0, len(wanted), chunk):
+                some = wanted[start : start + chunk]
+                rows = np.flatnonzero((group_of == group) & (points >= some[0]) & (points <= some[-1]))
+                count = len(some) * width
+                values = self.values(designs[some].reshape(count, -1), x[some].reshape(count, -1))
+                table = self.modes.evaluate(values, count, self._call(count, width), self._part, group[None])
+                first = np.searchsorted(some, points[rows]) * width
+                margins[rows] = table[first[:, None] + np.arange(width), modes[rows, None]]
+        return margins
+
+    def fixed_along(self, designs: Array) -> Array:
+        values = self._constants | self.design.layout.split(designs) | self.random.means(designs)
+        return self.deterministic.evaluate(values, len(designs), self._call(len(designs), len(designs)))
+
+    def _call(self, rows: int, width: int) -> Call:
+        respond = self._respond or Linearized(width, self._bulk)
+        return lambda box, values: box.outputs.split(respond(box, box.inputs.join(values, rows)))
+
+    def _view(self, **changes: Any) -> Self:
+        view = copy.copy(self)
+        vars(view).update(modes=self.modes, deterministic=self.deterministic)
+        vars(view).update(changes)
+        return view

@@ -1,0 +1,149 @@
+"""The random variables of a study: from standard normal space to physical values, at any design."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from rbdoflow.arrays import Array
+from rbdoflow.probability import nataf
+from rbdoflow.probability.marginals import Marginal, marginal
+from rbdoflow.problem.design import DesignSpace
+from rbdoflow.problem.layout import Layout, Values, as_columns
+from rbdoflow.study import Study
+
+
+class RandomVector:
+    """Only the variables in ``used`` span standard normal space: leaving the others out is exact."""
+
+    def __init__(self, study: Study, design: DesignSpace, used: Iterable[str]) -> None:
+        self._study, self._design, self._constants = study, design, study.constant_values()
+        roots = {
+            name: study.roots({n for p in variable.parameters.values() for n in p.names})
+            for name, variable in study.random.items()
+        }
+        self._moving = [name for name in study.random if roots[name] & study.design.keys()]
+        self._defines = [s for s in study.order if isinstance(s, str) and any(s in r for r in roots.values())]
+        start = self._scope(design.start[None])
+        self.all = Layout({name: self._size(name, start) for name in study.random})
+        self._at_start = {name: self._checked(name, start) for name in study.random}
+        self.layout = Layout({name: size for name, size in self.all.sizes.items() if name in set(used)})
+        self.dim = self.layout.size
+        column = {label: i for i, label in enumerate(self.layout.labels)}
+        self._pairs = [(a, b, rho) for a, b, rho in study.correlation if a in column and b in column]
+        self.correlated = sorted({column[label] for a, b, _ in self._pairs for label in (a, b)})
+        linked = {self.layout.labels[i].partition("[")[0] for i in self.correlated}
+        self._factor_moves = bool(linked & set(self._moving)) and any(
+            study.random[name].dist != "normal" for name in linked
+        )
+        self._factor = lru_cache(maxsize=256)(self._factor_at)
+        try:
+            self._factor(design.start.tobytes())
+        except ValueError as error:
+            raise study.error(("correlation",), str(error)) from None
+
+    def physical(self, designs: Array, u: Array) -> Array:
+        """Rows of physical values; NaN where a design gives a variable impossible parameters."""
+        try:
+            z, marginals = self._correlate(designs, u), self._marginals(designs)
+        except ValueError:
+            if len(designs) == 1:
+                return np.full(u.shape, np.nan)
+            return np.vstack([self.physical(d[None], row[None]) for d, row in zip(designs, u, strict=True)])
+        x = np.empty(u.shape, order="F")
+        for name, columns in self.layout.columns.items():
+            x[:, columns] = marginals[name].from_normal(z[:, columns])
+        return x
+
+    def means(self, designs: Array) -> Values:
+        """Every random variable, used or not, at its mean."""
+        try:
+            means = {name: _centre(m) for name, m in self._marginals(designs).items()}
+        except ValueError:
+            means = {name: np.full((1, 1), np.nan) for name in self.all.sizes}
+        return self.all.split(self.all.join(means, len(designs)))
+
+    def mean_point(self, design: Array) -> Array:
+        """The means in standard normal space. Searches start there, where the model has run already."""
+        marginals, z = self._marginals(design[None]), np.zeros(self.dim)
+        for name, columns in self.layout.columns.items():
+            z[columns] = np.ravel(marginals[name].to_normal(_centre(marginals[name])))
+        z = np.where(np.isfinite(z) & (np.abs(z) > 1e-12), z, 0.0)
+        if self.correlated:
+            z[self.correlated] = np.linalg.solve(self._cholesky(design), z[self.correlated])
+        return z
+
+    def importance(self, design: Array, alpha: Array) -> Array:
+        """Each physical variable's share of the risk, gamma squared (Der Kiureghian 2005); sums to 1."""
+        gamma = alpha.copy()
+        if self.correlated:
+            gamma[self.correlated] = np.linalg.solve(self._cholesky(design).T, alpha[self.correlated])
+        return gamma**2 / (gamma @ gamma)
+
+    def _scope(self, designs: Array) -> Values:
+        values = {**self._constants, **self._design.layout.split(designs)}
+        for name in self._defines:
+            values[name] = self._study.define[name].evaluate(values)
+        return values
+
+    def _parameters(self, name: str, scope: Values) -> Values:
+        return {key: value.evaluate(scope) for key, value in self._study.random[name].parameters.items()}
+
+    def _build(self, name: str, scope: Values) -> Marginal:
+        parameters = {key: as_columns(value) for key, value in self._parameters(name, scope).items()}
+        return marginal(self._study.random[name].dist, parameters)
+
+    def _size(self, name: str, scope: Values) -> int | None:
+        sizes = {*Layout.of(self._parameters(name, scope)).sizes.values(), self._study.random[name].size}
+        known = sorted(size for size in sizes if size is not None)
+        if len(known) > 1:
+            raise self._study.error(("random", name), f"its size and parameters differ in length: {known}")
+        return known[0] if known else None
+
+    def _checked(self, name: str, scope: Values) -> Marginal:
+        try:
+            return self._build(name, scope)
+        except ValueError as error:
+            where = " (at the start design)" if name in self._moving else ""
+            raise self._study.error(("random", name), f"{error}{where}") from None
+
+    def _marginals(self, designs: Array) -> dict[str, Marginal]:
+        if not self._moving:
+            return self._at_start
+        scope = self._scope(designs)
+        return self._at_start | {name: self._build(name, scope) for name in self._moving}
+
+    def _correlate(self, designs: Array, u: Array) -> Array:
+        if not self.correlated:
+            return u
+        z, linked = u.copy(), u[:, self.correlated]
+        if self._factor_moves and len(designs) > 1:
+            z[:, self.correlated] = [self._cholesky(d) @ row for d, row in zip(designs, linked, strict=True)]
+        else:
+            z[:, self.correlated] = linked @ self._cholesky(designs[0]).T
+        return z
+
+    def _cholesky(self, design: Array) -> Array:
+        return self._factor((design if self._factor_moves else self._design.start).tobytes())
+
+    def _factor_at(self, design: bytes) -> Array:
+        labels = [self.layout.labels[i] for i in self.correlated]
+        pearson = np.eye(len(labels))
+        for a, b, rho in self._pairs:
+            pearson[labels.index(a), labels.index(b)] = pearson[labels.index(b), labels.index(a)] = rho
+        scope = self._scope(np.frombuffer(design)[None])
+        return nataf.factor([self._element(label, scope) for label in labels], pearson) if labels else pearson
+
+    def _element(self, label: str, scope: Values) -> Marginal:
+        name, _, index = label.rstrip("]").partition("[")
+        parameters = {
+            key: float(value[0, int(index)] if value.ndim == 2 else value[0])
+            for key, value in self._parameters(name, scope).items()
+        }
+        return marginal(self._study.random[name].dist, parameters)
+
+
+def _centre(distribution: Marginal) -> Array:
+    """The mean, or the median of a distribution that has none."""
+    mean = np.atleast_2d(distribution.mean)
+    return mean if np.isfinite(mean).all() else np.atleast_2d(distribution.from_normal(np.zeros((1, 1))))

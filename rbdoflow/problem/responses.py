@@ -1,0 +1,110 @@
+"""What a search or an optimizer sees of a problem, be it the true one or an approximation."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbdoflow.arrays import Array, Indices
+from rbdoflow.problem.design import DesignSpace
+from rbdoflow.problem.random_vector import RandomVector
+
+TINY_STEP = 1e-5
+TINY_DESIGN_STEP = 1e-6
+
+
+class Responses(ABC):
+    """A *mode* is one scalar limit state; its margin is negative where it fails."""
+
+    design: DesignSpace
+    random: RandomVector
+
+    @abstractmethod
+    def along(self, designs: Array, x: Array, points: Indices, modes: Indices) -> Array:
+        """Margins along blocks (blocks, width, variables), each a point and then points a tiny step from it.
+
+        Row i of the answer is mode ``modes[i]`` along block ``points[i]``, right to first order.
+        """
+
+    @abstractmethod
+    def fixed_along(self, designs: Array) -> Array:
+        """The objective, then the deterministic margins, along one such block of designs."""
+
+    def as_log_ratios(self) -> "Responses | None":
+        """The same with log(greater / lesser) for margins, where the two sides are known."""
+        return None
+
+    def fixed(self, design: Array) -> Array:
+        return self.fixed_along(design[None])[0]
+
+    def fixed_gradients(self, design: Array) -> Array:
+        designs, steps = self.design_block(design)
+        return differences(self.fixed_along(designs).T, steps)
+
+    def margins(self, design: Array, u: Array, modes: Indices) -> Array:
+        """The margin of mode ``modes[i]`` at the standard normal point ``u[i]``."""
+        distinct, points = distinct_rows(u)
+        return self._along_normal(design[None], distinct[:, None], points, modes)[:, 0]
+
+    def gradients(self, design: Array, u: Array, modes: Indices) -> Array:
+        """The gradients of ``margins`` in standard normal space."""
+        distinct, points = distinct_rows(u)
+        blocks = distinct[:, None] + TINY_STEP * np.eye(u.shape[1] + 1, u.shape[1], k=-1)
+        return differences(self._along_normal(design[None], blocks, points, modes), TINY_STEP)
+
+    def design_gradients(self, design: Array, u: Array, modes: Indices) -> Array:
+        """The gradients of ``margins`` by the design, at fixed u: distributions move with the design."""
+        distinct, points = distinct_rows(u)
+        designs, steps = self.design_block(design)
+        blocks = np.repeat(distinct[:, None], len(designs), axis=1)
+        return differences(self._along_normal(designs, blocks, points, modes), steps)
+
+    def design_block(self, design: Array) -> tuple[Array, Array]:
+        """The design and a tiny step along each variable that is free to move, inside the bounds."""
+        steps = TINY_DESIGN_STEP * self.design.scale(design)
+        steps = np.where(design + steps > self.design.upper, -steps, steps)
+        free = self.design.upper > self.design.lower
+        return design + np.eye(len(design) + 1, len(design), k=-1) * steps * free, steps
+
+    def at(self, design: Array) -> "AtDesign":
+        return AtDesign(self, design)
+
+    def _along_normal(self, designs: Array, u: Array, points: Indices, modes: Indices) -> Array:
+        count, width, dim = u.shape
+        if not len(modes):
+            return np.empty((0, width))
+        blocks = np.broadcast_to(designs, (count, width, designs.shape[1]))
+        rows = designs if len(designs) == 1 else blocks.reshape(count * width, -1)
+        x = self.random.physical(rows, u.reshape(count * width, dim))
+        return self.along(blocks, x.reshape(count, width, dim), points, modes)
+
+
+@dataclass(frozen=True)
+class AtDesign:
+    """The limit states at one design, as ``reliability.form`` takes them."""
+
+    responses: Responses
+    design: Array
+
+    def margins(self, u: Array, modes: Indices) -> Array:
+        return self.responses.margins(self.design, u, modes)
+
+    def gradients(self, u: Array, modes: Indices) -> Array:
+        return self.responses.gradients(self.design, u, modes)
+
+    def physical(self, u: Array) -> Array:
+        return self.responses.random.physical(self.design[None], u)
+
+
+def differences(along: Array, steps: Array | float) -> Array:
+    with np.errstate(invalid="ignore"):
+        return (along[:, 1:] - along[:, :1]) / steps
+
+
+def distinct_rows(rows: Array) -> tuple[Array, Indices]:
+    """The distinct rows in order of appearance, and which of them each row is."""
+    seen: dict[bytes, int] = {}
+    which = np.array([seen.setdefault(row.tobytes(), len(seen)) for row in rows], dtype=int)
+    distinct = np.empty((len(seen), rows.shape[1]))
+    distinct[which] = rows
+    return distinct, which
