@@ -11,8 +11,10 @@ from rbdoflow.reliability.adaptive import Draws, Effort, adapt, defended, first_
 from rbdoflow.reliability.estimate import Estimate, Margins, Plan, generator, shortfall_note
 from rbdoflow.reliability.exploration import Particles, Survey, sweep
 from rbdoflow.reliability.extremes import lowest
-from rbdoflow.reliability.mixture import spheres
-from rbdoflow.reliability.regions import Part, Region, assemble, members, split, unreached
+from rbdoflow.reliability.few_runs import check_with_few_runs
+from rbdoflow.reliability.mixture import Mixture, spheres
+from rbdoflow.reliability.monte_carlo import monte_carlo
+from rbdoflow.reliability.regions import Part, Region, assemble, lowest_levels, split, unreached
 from rbdoflow.reliability.subset import FLOOR, Level, descend, simulate, summarise
 from rbdoflow.reliability.systems import Event
 
@@ -22,6 +24,7 @@ COMMON = 0.1
 CROWD = 16
 NEGLIGIBLE = 1e-3
 ROUGH_COV = 0.2
+FEWEST_RUNS = 8
 
 
 def check(
@@ -41,22 +44,20 @@ def check(
     `mpps` (m, dim) and `betas` (m,) are hints, NaN where unknown. `relevant[i]` is the probability
     that matters for event i, or 0 if any does.
     """
+    if budget is not None and dim > 0:
+        if budget < FEWEST_RUNS:
+            return monte_carlo(margins, dim, events, Plan(seed, samples=max(budget, 1)))
+        return check_with_few_runs(margins, events, seed, budget, mpps, betas, relevant)
     regions = split(events)
     if dim == 0:
         g = margins(np.empty((1, 0)))
         parts = [_without_randomness(region, g) for region in regions]
     else:
-        if budget is not None:
-            from rbdoflow.reliability.importance import importance_sampling
-
-            return importance_sampling(margins, dim, events, Plan(seed, samples=budget), mpps)
         survey = Survey(margins, dim, int(np.clip(600_000 // (dim + len(mpps)), 4000, 60_000)), seed)
         effort = _effort(cov, dim, len(mpps), len(regions))
-        floors = _floors(events, relevant) if len(regions) > CROWD else {}
-        parts = [
-            _Search(survey, region, effort, index, floors.get(region.key, FLOOR)).run(mpps)
-            for index, region in enumerate(regions)
-        ]
+        levels = lowest_levels(events, relevant) if len(regions) > CROWD else {}
+        floors = [max(NEGLIGIBLE * levels.get(region.key, 0.0), FLOOR) for region in regions]
+        parts = [_Search(survey, r, effort, i, floors[i]).run(mpps) for i, r in enumerate(regions)]
     by_key = {part.region.key: part for part in parts}
     return [assemble(event, by_key) for event in events]
 
@@ -77,15 +78,6 @@ def _effort(cov: float, dim: int, modes: int, regions: int) -> Effort:
     particles = 300 if regions > CROWD else 1000 if dim <= 50 else 2000
     free = 1_500_000 // width * CROWD // max(regions, CROWD)
     return Effort(cov, particles, free, int(max(most, 20 / cov**2)))
-
-
-def _floors(events: Sequence[Event], relevant: Sequence[float]) -> dict:
-    """For each region, the probability below which no event needs more than a bound."""
-    floors: dict = {}
-    for event, level in zip(events, relevant, strict=True):
-        for key in members(event):
-            floors[key] = min(floors.get(key, 1.0), max(level * NEGLIGIBLE / len(members(event)), FLOOR))
-    return floors
 
 
 @dataclass
@@ -167,7 +159,7 @@ class _Search:
             part = replace(part, bound=0.0, verdict="impossible", notes=(note,))
         return hits, part
 
-    def _sample(self, proposal, found: Particles, rough: Part) -> Part:  # type: ignore[no-untyped-def]
+    def _sample(self, proposal: Mixture, found: Particles, rough: Part) -> Part:
         effort = self.effort
         if not rough.probability:
             pilot = Draws(self.margins, self.region, proposal, self.dim)

@@ -107,6 +107,16 @@ def split(events: Sequence[Event]) -> list[Region]:
     return [Region(*key, tuple(joined)) for key, joined in unions.items()]
 
 
+def lowest_levels(events: Sequence[Event], relevant: Sequence[float]) -> dict[Key, float]:
+    """For each region, the lowest probability that matters to an event it belongs to."""
+    levels: dict[Key, float] = {}
+    for event, level in zip(events, relevant, strict=True):
+        keys = members(event)
+        for key in keys:
+            levels[key] = min(levels.get(key, 1.0), level / len(keys))
+    return levels
+
+
 def assemble(event: Event, parts: Mapping[Key, Part]) -> Estimate:
     """The estimate of an event from the independent parts of its regions."""
     own = [parts[key] for key in members(event)]

@@ -1,0 +1,218 @@
+"""The check of a model whose every run is dear: explore, refine a surrogate, then test it at random."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from rbdoflow.arrays import Array, Indices
+from rbdoflow.reliability.adaptive import first_proposal
+from rbdoflow.reliability.estimate import Estimate, Margins, from_bound, from_mean, generator
+from rbdoflow.reliability.exploration import Particles, Survey
+from rbdoflow.reliability.first_runs import first_runs
+from rbdoflow.reliability.mixture import Mixture, blend, spheres
+from rbdoflow.reliability.pool import Outcome, Pool, Total, choose, failing, passing
+from rbdoflow.reliability.regions import Region, lowest_levels, split
+from rbdoflow.reliability.subset import descend, summarise
+from rbdoflow.reliability.surrogate import Surrogate
+from rbdoflow.reliability.systems import Event
+from rbdoflow.reliability.tally import occurrence
+
+METHOD = "surrogate_importance_sampling"
+# So many regions get a surrogate and a search of their own.
+FOCUS = 8
+SMALLEST = 1e-12
+
+
+def check_with_few_runs(
+    margins: Margins,
+    events: Sequence[Event],
+    seed: int,
+    budget: int,
+    mpps: Array,
+    betas: Array,
+    relevant: Sequence[float],
+) -> list[Estimate]:
+    """At most `budget` runs in at most five batches."""
+    # One more mode fails where a run does, so that the probability of that is estimated like any other.
+    broken = Event((len(mpps),))
+    levels = [*relevant, min((level for level in relevant if level > 0), default=0.0)]
+    unknown = np.full((1, mpps.shape[1]), np.nan)
+    runs = _Runs(
+        margins, [*events, broken], levels, np.vstack([mpps, unknown]), np.append(betas, np.inf), seed
+    )
+    first, *middle, last = _batches(budget)
+    runs.explore(first)
+    for count in middle:
+        runs.sample(count, 10_000)
+    test = runs.sample(last, int(np.clip(4_000_000 // (len(mpps) + mpps.shape[1]), 20_000, 100_000)))
+    return [_with_failed_runs(test.estimate(event), event, test, broken) for event in events]
+
+
+def _batches(budget: int) -> list[int]:
+    first = max(round(0.3 * budget), 4)
+    middle = [budget // 9] * 3 if budget >= 60 else [budget // 6] * 2 if budget >= 24 else [budget // 4]
+    return [first, *middle, budget - first - sum(middle)]
+
+
+class _Runs:
+    """The runs so far, and the choice of the next batch."""
+
+    def __init__(
+        self, margins: Margins, events: list[Event], levels: list[float], mpps: Array, betas: Array, seed: int
+    ) -> None:
+        self.margins, self.events, self.levels, self.mpps, self.seed = margins, events, levels, mpps, seed
+        self.betas = np.where(np.isnan(betas), np.linalg.norm(mpps, axis=1), betas)
+        self.rng, self.dim = generator(seed, 5), mpps.shape[1]
+        self.regions = [region for region in split(events) if region.fails]
+        self.region_levels = lowest_levels(events, levels)
+        self.reach = self._reach()
+        self.u: Array = np.empty((0, self.dim))
+        self.g: Array = np.empty((0, len(mpps)))
+        self.ranges: Array = np.ones(len(mpps))
+
+    def explore(self, count: int) -> None:
+        """Run the first batch, which also sets the range of each margin."""
+        modes = dict.fromkeys(mode for region in self._focus(self.betas) for mode in region.modes)
+        known = self.mpps[list(modes)]
+        distances = np.linalg.norm(known, axis=1)
+        self._run(
+            first_runs(known[(distances > 0) & (distances < self.reach + 3)], self.reach, count, self.rng)
+        )
+        sizes = [np.abs(column[np.isfinite(column) & (column != 0)]) for column in self.g.T]
+        self.ranges = np.array([3 * np.quantile(size, 0.7) if len(size) else 1.0 for size in sizes])
+
+    def sample(self, count: int, size: int) -> "_Test":
+        """Refit the surrogate, and run `count` points out of a pool of `size`."""
+        centres = Surrogate(self.u, self.g, self.ranges, self.mpps, []).design_points(self.dim)
+        distances = np.linalg.norm(centres, axis=1)
+        focus = self._focus(np.fmin(self.betas, np.where(np.ptp(self.g, axis=0) == 0, np.inf, distances)))
+        modes = list(dict.fromkeys(mode for region in focus for mode in region.modes))[: 2 * FOCUS]
+        surrogate = Surrogate(self.u, self.g, self.ranges, self.mpps, modes)
+        proposal = self._proposal(surrogate, focus, np.where(np.isnan(self.mpps), centres, self.mpps))
+        u = proposal.draw(size, self.rng)
+        u = u[np.abs(u).max(axis=1) < self.reach + 5]  # no solver is asked for more than can matter
+        pool = Pool(u, np.exp(proposal.log_weights(u)) / size, *surrogate.predict(u))
+        inclusion = pool.inclusion(self.events, self.levels, count)
+        runs = choose(inclusion, self.rng)
+        self._run(u[runs])
+        return _Test(pool, inclusion, runs, surrogate.compress(self.g[-len(runs) :]), self.g)
+
+    def _run(self, u: Array) -> None:
+        g = self.margins(u)
+        self.u = np.vstack([self.u, u])
+        self.g = np.vstack([self.g, np.column_stack([g, np.where(np.isnan(g).any(axis=1), -1.0, 1.0)])])
+
+    def _reach(self) -> float:
+        """The reliability index down to which a region matters: that of the strictest target."""
+        targets = [-ndtri(min(level, 0.5)) for level in self.levels if level > 0]
+        known = self.betas[np.isfinite(self.betas)]
+        return float(np.clip(max(targets) if targets else known.min() if len(known) else 3.5, 2.5, 6.5))
+
+    def _focus(self, betas: Array) -> list[Region]:
+        """The regions that seem likeliest for their level. One in which a run fell is at least near it."""
+
+        def urgency(region: Region) -> float:
+            beta = np.nan_to_num(betas[list(region.fails)], nan=self.reach, posinf=np.inf).max()
+            fell = (self.g[:, list(region.fails)] < 0).all(axis=1).mean() if len(self.g) else 0.0
+            level = self.region_levels[region.key] or ndtr(-self.reach)
+            return float(ndtr(-beta) / level + fell)
+
+        ranked = sorted(self.regions, key=urgency, reverse=True)
+        return [region for region in ranked[:FOCUS] if urgency(region) > 0 or region is ranked[0]]
+
+    def _proposal(self, surrogate: Surrogate, focus: list[Region], centres: Array) -> Mixture:
+        """Cover the surrogate's regions, every mode's MPP, the runs that failed, and the space at large."""
+        searched = [self._search(surrogate, region) for region in focus]
+        parts = [(mixture, 0.6 / len(focus)) for mixture in searched if mixture]
+        near = np.linalg.norm(centres, axis=1) < self.reach + 5
+        if near[:-1].any():
+            parts.append((spheres(centres[:-1][near[:-1]]), 0.2 if len(self.regions) <= FOCUS else 0.6))
+        return blend([*parts, (spheres(np.zeros((3, self.dim)), [1.0, 1.4, self.reach / 1.8]), 0.2)])
+
+    def _search(self, surrogate: Surrogate, region: Region) -> Mixture | None:
+        survey = Survey(partial(surrogate.mean, wanted=region.modes), self.dim, 2000, self.seed)
+        level = descend(survey.margins, self.dim, region, 500, self.rng, SMALLEST)
+        pf = summarise(level, region).probability
+        failed = self.u[region.holds(np.nan_to_num(self.g, nan=1.0))]
+        hits = np.concatenate([survey.hits(region, pf or ndtr(-self.reach)), failed])
+        found = Particles(level.u, level.ancestors)[region.holds(level.g)]
+        if not len(found) and not len(hits):
+            return None
+        return first_proposal(survey, region, found, hits, pf, 200, self.rng)[0]
+
+
+@dataclass
+class _Test:
+    """A batch of `runs` out of a pool, with their compressed margins `y`. `g` is of every run so far."""
+
+    pool: Pool
+    inclusion: Array
+    runs: Indices
+    y: Array
+    g: Array
+
+    def __post_init__(self) -> None:
+        expected = self.pool.margins[self.runs]
+        self.failed = (np.where(np.isnan(self.y), expected, self.y) < 0).astype(float)
+        # The surrogate's doubt is scaled up to the errors that it made on these runs, which it had not seen.
+        scores = np.nan_to_num((self.y - expected) / self.pool.spreads[self.runs])
+        unsure = 1 + 4 / len(self.runs)
+        self.chances = self.pool.chances(
+            unsure * np.maximum(np.quantile(np.abs(scores), 0.8, axis=0) / 1.28, 1)
+        )
+
+    def estimate(self, event: Event) -> Estimate:
+        """The event's probability where the model runs, with a note on the limits of so few runs."""
+        estimate = self._estimate(event)
+        note = (
+            f"{len(self.g)} runs cannot rule out a failure region that none of them came near, such as a "
+            "narrow band or a sudden jump. The interval holds for the regions found; raise verify.runs to look further."
+        )
+        return replace(estimate, notes=(*estimate.notes, note))
+
+    def _estimate(self, event: Event) -> Estimate:
+        count, total = len(self.g), self._total(partial(failing, event))
+        divisor, divisor_error = self._passing(event)
+        own = self.g[:, list(event.fails)]
+        if divisor <= 0 or np.isnan(own).all():
+            return Estimate(METHOD, None, None, 0.0, 1.0, count)
+        if not occurrence(event, np.nan_to_num(self.g, nan=1.0))[0].any():
+            flat = (np.fmax.reduce(own) == np.fmin.reduce(own)).any()  # nothing to extrapolate from
+            bound = max(total.value + 2 * total.error + 3 * total.doubt, SMALLEST) / divisor
+            return from_bound(METHOD, max(bound, 3.7 / count * flat), count)
+        # A heavy correction can overshoot zero, although a run has failed.
+        value = max(total.value, total.error / 3, SMALLEST * 1e-3)
+        cov = math.hypot(
+            total.error / value if total.error else 1.0 * (total.value <= 0), divisor_error / divisor
+        )
+        return from_mean(METHOD, value / divisor, cov, count, len(event.fails) if event.kind == "sum" else 1)
+
+    def _total(self, outcome: Outcome) -> Total:
+        return self.pool.total(outcome, self.inclusion, self.runs, self.failed, self.chances)
+
+    def _passing(self, event: Event) -> tuple[float, float]:
+        """P(passes) and its error, from whichever of passing and not passing is the rarer."""
+        if not event.passes:
+            return 1.0, 0.0
+        rejected = self._total(lambda chances: 1 - passing(event, chances))
+        if rejected.value < 0.5:
+            return 1 - max(rejected.value, 0.0), rejected.error
+        passed = self._total(partial(passing, event))
+        return passed.value, passed.error
+
+
+def _with_failed_runs(estimate: Estimate, event: Event, test: _Test, broken: Event) -> Estimate:
+    """A failed run says nothing of the structure: pf takes the surrogate's word, the upper limit does not."""
+    undefined = int(np.isnan(test.g[:, [*event.fails, *event.passes]]).any(axis=1).sum())
+    if not undefined:
+        return estimate
+    upper = max(min(estimate.upper + test.estimate(broken).upper, 1.0), estimate.upper)
+    note = (
+        f"{undefined} of the {estimate.samples} runs failed or gave no margin. pf relies on the surrogate "
+        f"there; if they are failures of the structure, it may be as high as {upper:.1e}."
+    )
+    return replace(estimate, upper=upper, undefined=undefined, notes=(note, *estimate.notes))

@@ -1,0 +1,105 @@
+"""A large weighted sample judged by the surrogate, of which a few points are run on the true model.
+
+With w the importance weights, v the true outcome, v^ the surrogate's and p the chance of being run,
+    pf = sum(w v^) + sum over the runs of w (v - v^) / p
+is unbiased however poor the surrogate is (the difference estimator of two-phase sampling).
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+from scipy.special import ndtr
+
+from rbdoflow.arrays import Array, Indices
+from rbdoflow.reliability.estimate import resample
+from rbdoflow.reliability.systems import Event
+
+Outcome = Callable[[Array], Array]
+"""From each mode's chance of failing (n, m) to the expected value of a quantity (n,)."""
+
+# Runs go where the surrogate doubts, where it would if it were WARY times less sure, and anywhere.
+SHARES = (0.5, 0.3, 0.2)
+WARY = 4.0
+
+
+def passing(event: Event, chances: Array) -> Array:
+    """The chance of passing the event's condition."""
+    return np.prod(1 - chances[:, list(event.passes)], axis=1)
+
+
+def failing(event: Event, chances: Array) -> Array:
+    """The chance of failing and passing. The surrogate's errors are taken as independent between modes."""
+    own = chances[:, list(event.fails)]
+    if event.kind == "series" and own.shape[1] > 1:
+        return (1 - np.prod(1 - own, axis=1)) * passing(event, chances)
+    return (own.prod(axis=1) if event.kind == "parallel" else own.sum(axis=1)) * passing(event, chances)
+
+
+@dataclass(frozen=True)
+class Total:
+    """An estimate with its standard error. `doubt` is the probability that the surrogate may misjudge."""
+
+    value: float
+    error: float
+    doubt: float
+
+
+class Pool:
+    """Points with weights that sum to about 1, and the surrogate's margins and their spreads there."""
+
+    def __init__(self, u: Array, weights: Array, margins: Array, spreads: Array) -> None:
+        self.u, self.weights, self.margins, self.spreads = u, weights, margins, spreads
+        self.expected = (margins < 0).astype(float)
+
+    def chances(self, wariness: Array | float = 1.0) -> Array:
+        """Each mode's chance of failing at each point, if the spreads were `wariness` times as large."""
+        return ndtr(-self.margins / (self.spreads * wariness))
+
+    def inclusion(self, events: Sequence[Event], levels: Sequence[float], count: int) -> Array:
+        """The chance of each point to be one of `count` runs. Events far below their level get few."""
+        trusting, wary = self.chances(), self.chances(WARY)
+        scores = np.zeros((2, len(self.u)))
+        for event, level in zip(events, levels, strict=True):
+            stake = min(self.weights @ failing(event, wary) / max(level, 1e-12), 1.0)
+            for row, chances in enumerate((trusting, wary)):
+                doubt = self.weights * np.sqrt(self._misjudged(partial(failing, event), chances))
+                scores[row] += np.sqrt(stake) * doubt / max(doubt.sum(), 1e-300)
+        scores /= np.maximum(scores.sum(axis=1, keepdims=True), 1e-300)
+        return _capped(np.array(SHARES[:2]) @ scores + SHARES[2] / len(self.u), count)
+
+    def total(
+        self, outcome: Outcome, inclusion: Array, runs: Indices, failed: Array, chances: Array
+    ) -> Total:
+        """Correct the surrogate's total by the `runs`, at which the modes `failed` (1 or 0).
+
+        Few runs may all agree with the surrogate by luck. So the variance is at least what the
+        surrogate's own doubt, `chances`, predicts for this choice of runs.
+        """
+        terms = self.weights * outcome(self.expected)
+        corrections = (self.weights[runs] * outcome(failed) - terms[runs]) / inclusion[runs]
+        observed = (1 - inclusion[runs]) @ corrections**2
+        misjudged = self._misjudged(outcome, chances)
+        doubt = float(self.weights @ misjudged)
+        predicted = min((1 / inclusion - 1) @ (self.weights**2 * misjudged), (1.25 * doubt) ** 2)
+        variance = max(observed, predicted) + len(terms) * terms.var()
+        return Total(float(terms.sum() + corrections.sum()), float(np.sqrt(variance)), doubt)
+
+    def _misjudged(self, outcome: Outcome, chances: Array) -> Array:
+        return np.abs(outcome(chances) - outcome(self.expected))
+
+
+def choose(inclusion: Array, rng: np.random.Generator) -> Indices:
+    """Distinct points with the given chances of inclusion."""
+    return np.unique(resample(inclusion, round(inclusion.sum()), rng))
+
+
+def _capped(scores: Array, count: int) -> Array:
+    """Chances in proportion to the scores that sum to `count`, none above 1."""
+    full = np.zeros(len(scores), dtype=bool)
+    while True:
+        chances = np.where(full, 1.0, scores * (count - full.sum()) / scores[~full].sum())
+        if chances.max() <= 1:
+            return chances
+        full |= chances > 1
