@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from rbdoflow.report.words import number
 
 TICKS = 5
+TINY = 1e-300
 
 
 @dataclass(frozen=True)
@@ -22,7 +23,7 @@ class Axis:
     def fraction(self, value: float) -> float:
         """Return 0 at the lower end and 1 at the upper end."""
         if self.log:
-            return math.log(value / self.lower) / math.log(self.upper / self.lower)
+            return (math.log(value) - math.log(self.lower)) / (math.log(self.upper) - math.log(self.lower))
         return (value - self.lower) / (self.upper - self.lower)
 
 
@@ -30,7 +31,8 @@ def linear_axis(title: str, values: Sequence[float], pad: float = 0.06, least_st
     """Span `values`, with ticks at multiples of 1, 2 or 5 times a power of ten."""
     lower, upper = min(values), max(values)
     # A converged history is flat but for rounding, which must not fill the plot.
-    span = max(upper - lower, 1e-3 * max(abs(lower), abs(upper))) or 1.0
+    span = max(upper - lower, 1e-2 * max(abs(lower), abs(upper)))
+    span = span if span > TINY else 1.0
     middle, half = (lower + upper) / 2, span * (0.5 + pad)
     lower, upper = middle - half, middle + half
     decade = 10.0 ** math.floor(math.log10(span / TICKS))
@@ -41,10 +43,10 @@ def linear_axis(title: str, values: Sequence[float], pad: float = 0.06, least_st
 
 def fitting_axis(title: str, values: Sequence[float]) -> Axis:
     """Span `values`, logarithmically if they are positive and cover two decades."""
-    if min(values) <= 0 or max(values) < 99 * min(values):
+    if min(values) < TINY or max(values) < 99 * min(values):
         return linear_axis(title, values)
     first, last = math.log10(min(values)), math.log10(max(values))
-    pad = 0.06 * (last - first)
+    pad = min(1.0, 0.06 * (last - first))
     powers = range(math.ceil(first - pad), math.floor(last + pad) + 1, math.ceil((last - first) / 7))
     ticks = tuple((10.0**power, f"1e{power}") for power in powers)
     return Axis(title, 10 ** (first - pad), 10 ** (last + pad), ticks, log=True)

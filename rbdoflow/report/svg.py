@@ -82,7 +82,7 @@ class Chart:
                 stroke_width=2,
                 stroke_dasharray=dashes,
             )
-        self._text(_clip(label, self.width // 8), x=_LEFT + 26, y=y + 4, fill=INK)
+        self._text(_clip(label, (self.width - _LEFT - 26) // 8), x=_LEFT + 26, y=y + 4, fill=INK)
         self._entries += 1
 
     def picture(self) -> Element:

@@ -43,15 +43,15 @@ def sweep_csv(rows: Sequence[Record]) -> str:
 
 
 def _figures(record: Record) -> list[tuple[str, Any]]:
-    """Columns named by their place in summary.json, so that no label can collide with another column."""
+    """Users' names get a prefix, so that they cannot collide with another column."""
     states = record.get("limit_states") or {}
     return [
         ("status", record.get("status")),
         ("objective", record.get("objective")),
         ("total_cost", record.get("total_cost")),
         ("worst_beta", worst_beta(record)),
-        ("system.pf", (record.get("system") or {}).get("pf")),
-        ("proof_test.pf", (record.get("proof_test") or {}).get("pf")),
+        ("system_pf", (record.get("system") or {}).get("pf")),
+        ("proof_test_pf", (record.get("proof_test") or {}).get("pf")),
         ("runs", (record.get("runs") or {}).get("search")),
         *((f"design.{name}", value) for name, value in elements(record.get("design")).items()),
         *((f"beta.{label}", state.get("beta")) for label, state in states.items()),

@@ -46,7 +46,7 @@ def sweep_verdict(summary: Record, rows: Sequence[Record]) -> Verdict:
     tones = {point.tone for point in verdicts}
     tone = next((tone for tone in ("bad", "caution", "neutral", "good") if tone in tones), "caution")
     tally = Counter(point.headline for point in verdicts)
-    detail = " ".join(f"{counted(count, 'point')}: {headline}." for headline, count in tally.items())
+    detail = "\n".join(f"{counted(count, 'point')}: {headline}." for headline, count in tally.items())
     if summary.get("status") is None:
         return Verdict("bad" if tone == "bad" else "caution", "Unfinished sweep", detail)
     troubled = sum(point.tone in ("bad", "caution") for point in verdicts)
@@ -56,8 +56,7 @@ def sweep_verdict(summary: Record, rows: Sequence[Record]) -> Verdict:
 
 def _stopped(summary: Record) -> Verdict:
     tone, headline, meaning = _STOPPED[summary.get("status")]
-    reason = (summary.get("reason") or "").strip()
-    return Verdict(tone, headline, f"{reason}\n{meaning}".strip())
+    return Verdict(tone, headline, f"{summary.get('reason') or ''}\n{meaning}".strip())
 
 
 def _share(some: Sequence[Finding], targets: Sequence[Finding]) -> str:

@@ -84,3 +84,15 @@ def large(states=358, variables=86):
     design = {"A": np.linspace(0.1, 31, variables).tolist()}
     baseline = {"objective": 190.0, "design": {"A": np.linspace(0.1, 27, variables).tolist()}}
     return Results(summary(limit_states=limit_states, design=design, baseline=baseline), history())
+
+
+def complete(label="yielding"):
+    """A study that fills every section, with `label` wherever a user's text can appear."""
+    states = {
+        label: limit_state(check=check(3.002) | {"notes": [label]}),
+        "sag": limit_state(4.2, check=check(4.18)),
+    }
+    study = {"name": label, "reliability": {"name": "form"}}
+    provenance = {"seed": 0, "study": study, "files": {label: "ab" * 32}, "source": {"overrides": [label]}}
+    record = summary(name=label, limit_states=states, constraints={label: 0.25}, warnings=[label])
+    return Results(record, history(label), provenance, design_space(label), [label])

@@ -1,0 +1,80 @@
+"""The page as Chromium lays it out."""
+
+import dataclasses
+import html
+import json
+import os
+import re
+import subprocess
+
+import pytest
+from support import report_records as records
+
+from rbdoflow.report.page import Results, render
+
+pytestmark = pytest.mark.needs("chromium")
+
+MARKUP = (
+    '</title></pre></svg>"><img src=x onerror="document.title=1"><script>document.title=1</script>{{ 7*7 }}'
+)
+
+MEASURE = """<script>addEventListener("load", () => {
+  const all = selector => [...document.querySelectorAll(selector)], box = node => node.getBoundingClientRect();
+  const inside = (a, b) => a.left >= b.left - 1 && a.right <= b.right + 1
+    && a.top >= b.top - 1 && a.bottom <= b.bottom + 1;
+  const facts = {height: document.body.scrollHeight, verdictTop: box(all("#verdict")[0]).top};
+  all("details").forEach(fold => fold.open = true);
+  document.body.dataset.facts = JSON.stringify({...facts,
+    overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+    clipped: all("svg text").filter(text => !inside(box(text), box(text.closest("svg")))).map(text => text.textContent),
+    colour: getComputedStyle(all("#verdict h2")[0]).color.match(/\\d+/g).map(Number),
+    title: document.title, heading: all("h1")[0].textContent, foreign: all("img, script").length - 1});
+})</script>"""
+
+
+def chromium(page, folder, *arguments):
+    (folder / "report.html").write_text(page, encoding="utf-8")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-background-networking"
+    flags += " --disable-component-update --disable-sync" + (" --no-sandbox" if os.geteuid() == 0 else "")
+    command = ["chromium", *flags.split(), f"--user-data-dir={folder / 'profile'}", *arguments]
+    command.append((folder / "report.html").as_uri())
+    return subprocess.run(command, capture_output=True, encoding="utf-8", check=True, timeout=120).stdout
+
+
+def measure(results, folder, width=1100):
+    # The page's policy would block the measuring script, and would hide a label that became a script.
+    page = re.sub(r'<meta http-equiv="Content-Security-Policy".*?>', "", render(results)) + MEASURE
+    dom = chromium(page, folder, f"--window-size={width},800", "--dump-dom")
+    return json.loads(html.unescape(re.search(r'data-facts="(.*?)"', dom)[1]))
+
+
+def test_labels_stay_text(tmp_path):
+    results = dataclasses.replace(records.complete(MARKUP), sweep=records.sweep(MARKUP, (MARKUP, "sora")))
+    facts = measure(results, tmp_path)
+    assert (facts["foreign"], facts["heading"]) == (0, MARKUP)
+    assert facts["title"].startswith(MARKUP)
+
+
+def test_a_large_study_takes_a_few_screens_with_a_green_verdict_on_top(tmp_path):
+    facts = measure(records.large(), tmp_path)
+    red, green, _ = facts["colour"]
+    assert green > red
+    assert facts["verdictTop"] < 200
+    assert facts["height"] < 4500
+    assert (facts["overflow"], facts["clipped"]) == (0, [])
+
+
+def test_long_labels_fit_a_narrow_window(tmp_path):
+    facts = measure(records.complete("Überlänge_" * 30), tmp_path, width=520)
+    assert (facts["overflow"], facts["clipped"]) == (0, [])
+
+
+def test_a_missed_target_is_red(tmp_path):
+    state = records.limit_state(check=records.check(2.9, meets_target=False))
+    red, green, _ = measure(Results(records.summary(limit_states={"sag": state})), tmp_path)["colour"]
+    assert red > 3 * green
+
+
+def test_a_small_study_prints_on_a_few_pages(tmp_path):
+    chromium(render(records.complete()), tmp_path, f"--print-to-pdf={tmp_path / 'report.pdf'}")
+    assert 1 <= len(re.findall(rb"/Type /Page\b", (tmp_path / "report.pdf").read_bytes())) <= 3

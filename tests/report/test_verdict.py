@@ -1,0 +1,72 @@
+"""Only a converged design whose every target is confirmed by sampling may look green."""
+
+import pytest
+from support.report_records import check, limit_state, summary, sweep
+
+from rbdoflow.report.findings import Standing, findings, worst_beta
+from rbdoflow.report.verdict import sweep_verdict, verdict
+
+NO_FAILURE_SEEN = {"method": "monte_carlo", "pf": None, "beta": None, "lower": 0.0, "upper": 3e-6}
+
+
+def with_state(**state):
+    return summary(limit_states={"sound": limit_state(5.0, check=check(5.0)), "other": limit_state(**state)})
+
+
+@pytest.mark.parametrize(
+    ("state", "standing", "tone"),
+    [
+        ({"check": check(3.1)}, Standing.MET, "good"),
+        ({"check": check(2.999)}, Standing.CLOSE, "good"),
+        ({"check": NO_FAILURE_SEEN | {"meets_target": True}}, Standing.MET, "good"),
+        ({"check": check(2.9, meets_target=False)}, Standing.MISSED, "bad"),
+        ({"beta": 6.0, "check": check(2.9, meets_target=False)}, Standing.MISSED, "bad"),
+        ({"check": check(3.0, meets_target=None, cov=0.5)}, Standing.UNDECIDED, "caution"),
+        ({"check": None}, Standing.UNCHECKED, "caution"),
+        ({"beta": 2.5, "check": None}, Standing.SHORT, "bad"),
+        ({"beta": 1.0, "target": None}, Standing.NO_TARGET, "good"),
+    ],
+)
+def test_the_worst_target_sets_the_tone(state, standing, tone):
+    record = with_state(**state)
+    assert {row.label: row.standing for row in findings(record)}["other"] is standing
+    assert verdict(record).tone == tone
+
+
+@pytest.mark.parametrize("key", ["system", "proof_test"])
+def test_a_system_or_proof_test_that_misses_its_target_is_not_green(key):
+    entry = {"pf": 1e-3, "target_pf": 1e-3, "check": check(2.9, meets_target=False)}
+    outcome = verdict(summary(**{key: entry}))
+    assert (outcome.tone, outcome.headline) == ("bad", "Converged, but 1 of 3 targets is missed")
+    assert "1.87 times the allowed probability" in outcome.detail
+
+
+@pytest.mark.parametrize("status", [None, "not_converged", "infeasible", "failed"])
+def test_a_study_that_did_not_converge_is_never_green_and_says_why(status):
+    record = summary(status=status, reason="the solver ran out of memory")
+    assert verdict(record).tone in ("bad", "caution")
+    assert "solver ran out of memory" in verdict(record).detail
+
+
+def test_without_a_target_nothing_is_confirmed():
+    record = summary(objective=None, limit_states={"sag": limit_state(target=None, check=check(3.0, None))})
+    assert (verdict(record).tone, verdict(record).headline) == ("neutral", "Analysis finished")
+
+
+def test_a_miss_is_listed_before_hundreds_of_tighter_limit_states():
+    states = {f"g{i}": limit_state(check=check(3.0)) for i in range(300)}
+    states["surprise"] = limit_state(7.0, check=check(2.0, meets_target=False))
+    assert findings(summary(limit_states=states))[0].label == "surprise"
+
+
+def test_the_worst_beta_is_the_one_with_least_reserve_in_service():
+    states = {"lenient": limit_state(2.5, target=2.0), "strict": limit_state(4.1, target=4.0)}
+    assert worst_beta(summary(limit_states=states, proof_test={"pf": 0.1, "target_pf": 0.1})) == 4.1
+
+
+def test_a_sweep_is_as_good_as_its_worst_point():
+    rows = sweep()
+    assert sweep_verdict({"status": "converged"}, rows).tone == "good"
+    assert sweep_verdict({"status": None}, rows).tone == "caution"
+    rows[1]["summary"] = with_state(check=check(2.9, meets_target=False))
+    assert sweep_verdict({"status": "converged"}, rows).tone == "bad"
