@@ -52,7 +52,9 @@ class PythonAdapter:
             path, self._name = _locate(options.function, study.directory.absolute())
             check_function(path.read_bytes(), path.name, self._name, tuple(self._parameters.values()))
             self._digests = {file: sha256_file(file) for file in local_imports(path)}
-            self._in_process = _InProcess(f"{path}:{self._name}", path.parent) if self.vectorized else None
+            self._in_process = (
+                Hook(f"{path}:{self._name}", path.parent, model.files) if self.vectorized else None
+            )
 
     def fingerprint(self) -> Mapping[str, Any]:
         """The function's name, its file, and the modules beside that which it imports."""
@@ -84,7 +86,8 @@ class PythonAdapter:
         """Call the vectorised function here."""
         assert self._in_process is not None
         try:
-            returned = self._in_process.call(self._arguments(inputs))
+            with np.errstate(all="ignore"):
+                returned = self._in_process.call(self._arguments(inputs))
             return Result(*python_worker.unpack(returned, self.has_gradients))
         except python_worker.Refused as error:
             raise ModelError(f"model '{self._model.name}': {error}") from None
@@ -103,17 +106,6 @@ class PythonAdapter:
                     raise ValueError(
                         "a vectorized model runs inside rbdoflow, where this cannot apply. Remove one"
                     )
-
-
-class _InProcess(Hook):
-    """A function imported into this process, kept apart from those of other studies and edits."""
-
-    def call(self, arguments: Mapping[str, Any]) -> Any:
-        try:
-            with self._module.importable(), np.errstate(all="ignore"):
-                return self._function(**arguments)
-        except (Exception, SystemExit) as error:
-            raise RunFailed(self._module.describe(error)) from error
 
 
 def _locate(reference: str, directory: Path) -> tuple[Path, str]:

@@ -22,7 +22,7 @@ _OUTSIDE_SIGNALS = {
     signal.SIGUSR1,
     signal.SIGUSR2,
 }
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LEAST_FREE_BYTES = 2**16
 _TAIL_BYTES = 4096
 
@@ -32,8 +32,8 @@ class FolderAttempt:
 
     def __init__(self, workplace: Path, model: Model, launcher: Launcher) -> None:
         # Never a name used before: an orphan of a killed study may still be writing there.
-        self.folder = workplace / uuid.uuid4().hex[:12]
-        self.folder.mkdir(parents=True)
+        self.folder = workplace.with_name(f"{workplace.name}-{uuid.uuid4().hex[:12]}")
+        self.folder.mkdir()
         self.seconds = 0.0
         self.executed = False
         self.killed = False
@@ -57,7 +57,7 @@ class FolderAttempt:
     def check_room(self, failure: str) -> None:
         """Raise OSError if a full disk may have caused the failure."""
         printed = failure + "".join(_tail(path) for path in self.folder.glob("std*.txt"))
-        for code in _NO_ROOM:
+        for code in NO_ROOM:
             if os.strerror(code) in printed:
                 raise OSError(code, os.strerror(code), str(self.folder))
         disk = os.statvfs(self.folder.parent)

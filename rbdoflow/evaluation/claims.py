@@ -15,9 +15,10 @@ _guard = threading.Lock()
 
 @contextmanager
 def claim(workplace: Path, pause: Callable[[float], None]) -> Iterator[None]:
-    """Hold the folder `workplace`, calling `pause(seconds)` while another holds it; remove it afterwards.
+    """Hold the file `workplace`, calling `pause(seconds)` while another does.
 
-    The kernel drops the lock of a dead process, and what that process left goes with the folder.
+    Afterwards it is removed, with the attempts' folders, whose names start with its own. The kernel
+    drops the lock of a dead process, and the next holder clears away what that one left.
     """
     while not _enter(workplace):
         pause(_POLL_SECONDS)
@@ -42,16 +43,10 @@ def _enter(workplace: Path) -> bool:
 
 def _lock(workplace: Path) -> int | None:
     """Claim among processes; return the open lock file, or None if another has it or just removed it."""
-    path = workplace / "lock"
-    try:
-        workplace.mkdir(parents=True, exist_ok=True)
-        descriptor = os.open(path, os.O_RDWR | os.O_CREAT, 0o666)
-    except (FileNotFoundError, FileExistsError):
-        if workplace.is_file():
-            raise
-        return None
+    workplace.parent.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(workplace, os.O_RDWR | os.O_CREAT, 0o666)
     with suppress(FileNotFoundError):
-        if _flock(descriptor) and os.path.samestat(os.fstat(descriptor), path.stat()):
+        if _flock(descriptor) and os.path.samestat(os.fstat(descriptor), workplace.stat()):
             return descriptor
     os.close(descriptor)
     return None
@@ -69,10 +64,8 @@ def _flock(descriptor: int) -> bool:
 
 def _release(workplace: Path, descriptor: int) -> None:
     with suppress(OSError):
-        for entry in workplace.iterdir():
-            if entry.name != "lock":
+        for entry in list(os.scandir(workplace.parent)):
+            if entry.name.startswith(f"{workplace.name}-"):
                 shutil.rmtree(entry, ignore_errors=True)
-        (workplace / "lock").unlink()
+        workplace.unlink()
     os.close(descriptor)
-    with suppress(OSError):
-        workplace.rmdir()

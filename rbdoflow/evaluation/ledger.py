@@ -65,11 +65,6 @@ class Ledger:
         if new:
             _remember(self._failures, message)
 
-    def note_bulk_failures(self, count: int, message: str) -> None:
-        """Count random samples at which the model failed."""
-        self._bulk["failed"] += count
-        _remember(self._failures, message)
-
     def warn(self, message: str) -> None:
         """Keep a solver's warning for the summary."""
         _remember(self._warnings, message)

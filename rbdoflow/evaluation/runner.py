@@ -15,7 +15,7 @@ from rbdoflow.errors import RbdoflowError
 from rbdoflow.study import Model
 
 from .adapter import Adapter, RunFailed
-from .attempt import FolderAttempt
+from .attempt import NO_ROOM, FolderAttempt
 from .claims import claim
 from .launcher import Launcher, StepLost
 from .processes import Interrupted, Supervisor
@@ -27,21 +27,7 @@ LOST_STEP_PAUSES = (0.5, 2.0, 8.0)
 # A signal to the whole job may reach a solver just before it reaches us: wait for it before judging.
 PAUSE_IF_KILLED = 0.5
 PAUSE_IF_FAILED = 0.05
-_MACHINE_FAULTS = {
-    getattr(errno, name)
-    for name in (
-        "ENOSPC",
-        "EDQUOT",
-        "EFBIG",
-        "EIO",
-        "ESTALE",
-        "EROFS",
-        "EMFILE",
-        "ENFILE",
-        "ENOMEM",
-        "EAGAIN",
-    )
-}
+_MACHINE_FAULTS = {*NO_ROOM, errno.EIO, errno.ESTALE, errno.EROFS, errno.EMFILE, errno.ENOMEM, errno.EAGAIN}
 # Process-wide, since the points of a sweep have an evaluator each.
 _licences: dict[tuple[str, int], threading.Semaphore] = {}
 
@@ -62,31 +48,37 @@ class Runner:
         if seats := model.max_parallel:
             self._licence = _licences.setdefault((model.name, seats), threading.Semaphore(seats))
 
-    def stored(self, key: str) -> Run | None:
-        """Return the stored run. A failure under another timeout, say, is worth a new try."""
+    def stored(self, key: str, gradients: bool) -> Run | None:
+        """Return the stored run, if it will do. A failure under another timeout, say, is worth a new try."""
         run = self._store.get(key)
-        return run if run and (run.failure is None or run.limits == self._limits) else None
+        if run is not None and run.failure is not None:
+            return run if run.limits == self._limits else None
+        return None if run is None or (gradients and run.gradients is None) else run
 
-    def obtain(self, blank: Run) -> tuple[Run, bool]:
+    def obtain(self, blank: Run, gradients: bool) -> tuple[Run, bool]:
         """Return `blank` completed, and whether it was run here and not by another user of the store."""
         try:
             with claim(self._store.workplace(blank.key), self._supervisor.pause):
-                if run := self.stored(blank.key):
+                if run := self.stored(blank.key, gradients):
                     return run, False
                 with self._licence:
                     run, attempt = self._try_until_final(blank)
-                if (run.failure is not None or self._model.keep) and attempt.folder.is_dir():
-                    run = replace(
-                        run, folder=self._store.keep(attempt.folder, run.key, run.failure is not None)
-                    )
-                # Before the folder goes, so that a disk that cut the output short is still full.
-                self._store.put(run)
-                return run, True
+                return self._save(run, attempt, sample=blank.gradients is None), True
         except OSError as error:
             raise Interrupted(
                 f"model '{self._model.name}' cannot run in {self._store.root}: {error.strerror or error}. "
                 "Mend that and repeat the command to resume."
             ) from error
+
+    def _save(self, run: Run, attempt: FolderAttempt, sample: bool) -> Run:
+        failed = run.failure is not None
+        if sample and run.gradients:
+            run = replace(run, gradients=None)
+        if (failed or self._model.keep) and attempt.folder.is_dir():
+            run = replace(run, folder=self._store.keep(attempt.folder, run.key, failed))
+        # Before the folder goes, so that a disk that cut the output short is still full.
+        self._store.put(run)
+        return run
 
     def _try_until_final(self, blank: Run) -> tuple[Run, FolderAttempt]:
         allowed, killed_before = 1 + self._model.retries, False

@@ -2,7 +2,7 @@
 
 ab/c/KEY.json         a run that succeeded        kept/ab/KEY/     its folder, with ``keep: true``
 failed/ab/KEY.json    a run that failed           failed/ab/KEY/   the folder of its last attempt
-running/KEY/          attempts in flight
+running/KEY           the lock on a run in flight running/KEY-*/   its attempts
 """
 
 import hashlib
@@ -22,14 +22,17 @@ _BODY = slice(len(_FRAME % (b"0" * 64, b"")) - 2, -2)
 
 @dataclass(frozen=True)
 class Run:
-    """A finished run, as JSON data. `folder` is relative to the store; `limits` are those it ran under."""
+    """A finished run, as JSON data. `folder` is relative to the store; `limits` are those it ran under.
+
+    `gradients` is None for a random sample, whose derivatives would only fill the disk.
+    """
 
     key: str
     model: str
     fingerprint: str
     inputs: dict[str, Any]
     outputs: dict[str, Any] = field(default_factory=dict)
-    gradients: dict[str, dict[str, Any]] = field(default_factory=dict)
+    gradients: dict[str, dict[str, Any]] | None = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     failure: str | None = None
     folder: str | None = None
@@ -72,7 +75,7 @@ class RunStore:
         return name
 
     def workplace(self, key: str) -> Path:
-        """Return the folder that holds a run's attempts while it is in flight."""
+        """Return the file that is locked while a run is in flight. Its attempts' folders lie beside it."""
         return self.root / "running" / key
 
     def has_folders(self) -> bool:

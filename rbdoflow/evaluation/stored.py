@@ -33,44 +33,45 @@ class StoredModel:
     tell: Callable[[Run, bool], None]
 
     def evaluate(self, batch: Batch, ledger: Ledger, bulk: bool, gradients: bool) -> Answers:
-        """Return the answers. Samples (`bulk`) are runs like any other here."""
-        asked = {row: self._blank(batch.point(row)) for row in batch.defined().tolist()}
+        """Return the answers. Samples (`bulk`) are stored like any run, but without their gradients."""
+        asked = {row: self._blank(batch.point(row), bulk) for row in batch.defined().tolist()}
         blanks = {blank.key: blank for blank in asked.values()}
         ledger.note_digests(_digests(*blanks))
-        runs = self._obtain(blanks, ledger)
+        runs = self._obtain(blanks, ledger, gradients)
         # In the order asked, not in the order finished: the record must not depend on timing.
         failures = [self._record(runs[key], ledger) for key in blanks]
         found = [(row, runs[blank.key]) for row, blank in asked.items()]
-        pieces = [Piece(row, run.outputs, run.gradients) for row, run in found if run.failure is None]
+        pieces = [Piece(row, run.outputs, run.gradients or {}) for row, run in found if run.failure is None]
         return Answers(
             self.assembler.outputs(batch.count, pieces),
             self.assembler.gradients(batch.count, pieces) if gradients else {},
             next(filter(None, reversed(failures)), None),
         )
 
-    def _blank(self, point: dict[str, object]) -> Run:
+    def _blank(self, point: dict[str, object], sample: bool) -> Run:
         key = digest({"model": self.fingerprint, "inputs": point})
-        return Run(key, self.model.name, self.fingerprint, point)
+        return Run(key, self.model.name, self.fingerprint, point, gradients=None if sample else {})
 
-    def _obtain(self, blanks: dict[str, Run], ledger: Ledger) -> dict[str, Run]:
-        runs = {key: run for key in blanks if (run := self.runner.stored(key))}
+    def _obtain(self, blanks: dict[str, Run], ledger: Ledger, gradients: bool) -> dict[str, Run]:
+        runs = {key: run for key in blanks if (run := self.runner.stored(key, gradients))}
         for run in runs.values():
             self.tell(run, False)
         if missing := [blank for key, blank in blanks.items() if key not in runs]:
             try:
-                runs |= self._run_side_by_side(missing)
+                runs |= self._run_side_by_side(missing, gradients)
             except ModelError as error:
                 ledger.note_failures(_digests(missing[0].key), str(error))
                 raise
         return runs
 
-    def _run_side_by_side(self, blanks: list[Run]) -> dict[str, Run]:
+    def _run_side_by_side(self, blanks: list[Run], gradients: bool) -> dict[str, Run]:
         """After an error the runs in flight finish and are stored; after Ctrl-C they are ended."""
         runs = {}
         pool = ThreadPoolExecutor(min(self.width, len(blanks)), thread_name_prefix="rbdoflow-run")
         try:
             try:
-                for future in as_completed([pool.submit(self.runner.obtain, blank) for blank in blanks]):
+                futures = [pool.submit(self.runner.obtain, blank, gradients) for blank in blanks]
+                for future in as_completed(futures):
                     run, fresh = future.result()
                     runs[run.key] = run
                     self.tell(run, fresh)

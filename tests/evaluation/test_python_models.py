@@ -161,7 +161,8 @@ def test_a_batch_that_raises_loses_only_its_bad_rows(tmp_path, bulk):
         y = evaluator.run("m", {"x": x}, bulk=bulk)["y"]
     good = ~np.isin(x, [0, 13])
     assert np.isnan(y[~good]).all() and np.array_equal(y[good], np.sqrt(x[good] - 1))
-    assert evaluator.ledger.totals() == {"search": 100, "verify": 0, "failed": 2}
+    assert evaluator.ledger.totals() == {"search": 100, "verify": 0, "failed": 0 if bulk else 2}
+    assert "at x=13: model.py" in evaluator.last_failure
     assert not (tmp_path / "runs").exists()
 
 

@@ -124,3 +124,14 @@ def test_all_runs_make_one_table(tmp_path):
     assert (good["run.status"], good["y[0]"], good["y[1]"]) == ("ok", 4, 0.25)
     assert failed["y[0]"] is None and "ZeroDivisionError" in failed["run.failure"]
     assert (tmp_path / "runs" / failed["run.folder"]).is_dir()
+
+
+def test_samples_are_stored_without_gradients_until_those_are_needed(tmp_path):
+    source = "def f(x):\n    log(x)\n    return {'y': x * x}, {'y': {'x': 2 * x}}"
+    inputs = {"x": np.array([3.0])}
+    with Evaluator(write_study(tmp_path, source, gradients=True), tmp_path / "runs") as evaluator:
+        evaluator.run("m", inputs, bulk=True)
+        evaluator.run("m", inputs)
+        assert [run.gradients for run in RunStore(tmp_path / "runs")] == [None] and len(calls(tmp_path)) == 1
+        assert [evaluator.gradients("m", inputs)["y"]["x"].item() for _ in range(2)] == [6, 6]
+    assert len(calls(tmp_path)) == 2 and evaluator.ledger.totals()["search"] == 1
