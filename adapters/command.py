@@ -6,23 +6,17 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from rbdoflow.evaluation.adapter import Attempt, Finished, Result, RunFailed
 from rbdoflow.study import Model, Study
+from rbdoflow.study.fields import Section
 from rbdoflow.text import open_text
 
-from .context import Context, prepared_value, reading, require_finite
+from .context import Context, Files, Prepare, RunFile, prepared_value, reading, require_finite
 from .dialect import Dialect
 from .numbers import read_numbers
 from .programs import Command, Words, ending, last_words
-
-
-def _inside(name: str) -> str:
-    # Anywhere else, what an earlier or a parallel run wrote could pass for this one's.
-    if Path(name).is_absolute() or ".." in Path(name).parts or not Path(name).parts or "{{" in name:
-        raise ValueError(f"'{name}' must be a plain file name inside the run's own folder")
-    return name
 
 
 def _pattern(text: str) -> str:
@@ -33,20 +27,17 @@ def _pattern(text: str) -> str:
     return text
 
 
-RunFile = Annotated[str, AfterValidator(_inside)]
 Pattern = Annotated[str, AfterValidator(_pattern)]
 
 
-class Output(BaseModel):
+class Output(Section):
     """Where one output is: at a JSON `key`, in the groups of a `regex`, or the whole `file`."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True)
-
-    file: RunFile = "stdout"
-    key: str | None = None
-    regex: Pattern | None = None
-    match: Literal["first", "last", "all"] | None = None
-    prepared: str | None = None
+    file: RunFile = Field("stdout", description="A file in the run's folder, or stdout or stderr.")
+    key: str | None = Field(None, description="A key of a JSON file, such as sag or tip.u[0].")
+    regex: Pattern | None = Field(None, description="A regular expression whose groups hold the numbers.")
+    match: Literal["first", "last", "all"] | None = Field(None, description="Which of several matches.")
+    prepared: str | None = Field(None, description="In place of a file: a value that prepare returned.")
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
@@ -59,16 +50,14 @@ class Output(BaseModel):
         return self
 
 
-class Options(BaseModel):
+class Options(Section):
     """The study keys of a ``command`` model."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True)
-
-    command: Words
-    templates: dict[RunFile, str] = {}
-    prepare: str | None = None
-    outputs: dict[str, Output]
-    fatal: Pattern | None = None
+    command: Words = Field(description="The program and its arguments; each word is a template.")
+    templates: Files
+    prepare: Prepare = None
+    outputs: dict[str, Output] = Field(description="Where each output is found, by name.")
+    fatal: Pattern | None = Field(None, description="A regular expression that marks a failed run.")
 
 
 class CommandAdapter:
@@ -77,10 +66,7 @@ class CommandAdapter:
     def __init__(self, model: Model, study: Study) -> None:
         self._options = options = study.validate(Options, ("models", model.name), model.options)
         self._context = context = Context(model, study, Dialect(), options.prepare)
-        self._templates = {}
-        for target, file in options.templates.items():
-            with context.blame("templates", target):
-                self._templates[target] = context.templates.add_file(file)
+        self._templates = context.add_templates(options.templates)
         self._files = sorted({output.file for output in options.outputs.values() if not output.prepared})
         self._in_folder = [Path(name) for name in (*self._templates, *self._files)]
         self._command = Command(options.command, context, self._in_folder)
@@ -93,12 +79,7 @@ class CommandAdapter:
 
     def run(self, inputs: Mapping[str, Any], attempt: Attempt) -> Result:
         values = self._context.at(inputs)
-        written = {
-            file: self._context.templates.render(name, values) for file, name in self._templates.items()
-        }
-        for file, text in written.items():
-            _write(attempt.folder / file, text)
-        self._context.link_files(attempt.folder, self._in_folder)
+        written = self._context.fill(attempt.folder, self._templates, values, self._in_folder)
         finished = attempt.execute(self._command.render(values))
         if finished.returncode:
             raise RunFailed(f"the program {ending(finished)}{last_words(finished)}")
@@ -118,13 +99,6 @@ class CommandAdapter:
             if found := re.search(self._options.fatal, text, re.MULTILINE):
                 line = text[text.rfind("\n", 0, found.start()) + 1 :].partition("\n")[0]
                 raise RunFailed(f"the program reported: {line.strip()[:300]}")
-
-
-def _write(path: Path, text: str) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    path.write_text(text, encoding="utf-8")
-    if text.startswith("#!"):
-        path.chmod(0o755)
 
 
 def _read(file: str, attempt: Attempt, finished: Finished, given: str | None = None) -> str:

@@ -1,21 +1,39 @@
 """What a model's templates can see at one point: inputs, constants, the hook's data and ``study_dir``."""
 
-import difflib
 import shutil
 from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
+from pydantic import AfterValidator, Field
 
 from rbdoflow.evaluation.adapter import RunFailed
 from rbdoflow.files import plain
 from rbdoflow.study import Model, Study
+from rbdoflow.study.spelling import suggest
 
 from .dialect import Dialect
 from .hooks import Hook
 from .rendering import Templates
+
+
+def _inside(name: str) -> str:
+    # Anywhere else, what an earlier or a parallel run wrote could pass for this one's.
+    if Path(name).is_absolute() or ".." in Path(name).parts or not Path(name).parts or "{{" in name:
+        raise ValueError(f"'{name}' must be a plain file name inside the run's own folder")
+    return name
+
+
+RunFile = Annotated[str, AfterValidator(_inside)]
+Files = Annotated[
+    dict[RunFile, str],
+    Field(default_factory=dict, description="The template of each file in the run's folder."),
+]
+Prepare = Annotated[
+    str | None, Field(description="A function, as mesh.py:build, that returns template data.")
+]
 
 
 class Context:
@@ -26,7 +44,7 @@ class Context:
         self._directory = study.directory.absolute()
         self.templates = Templates(self._directory, dialect, model.files)
         with self.blame("prepare"):
-            self._hook = Hook(prepare, self._directory) if prepare else None
+            self._hook = Hook(prepare, self._directory, model.files) if prepare else None
 
     @contextmanager
     def blame(self, *key: str | int) -> Iterator[None]:
@@ -35,6 +53,14 @@ class Context:
             yield
         except (ValueError, OSError) as error:
             raise self._study.error(("models", self._model.name, *key), str(error)) from error
+
+    def add_templates(self, files: Mapping[str, str]) -> dict[str, str]:
+        """Add the model's ``templates``; return the template's name for each file in the run's folder."""
+        names = {}
+        for target, file in files.items():
+            with self.blame("templates", target):
+                names[target] = self.templates.add_file(file)
+        return names
 
     def check(self, prepared: Collection[str]) -> None:
         """Refuse what is sure to go wrong in a run. `prepared` are the outputs taken from the hook."""
@@ -60,8 +86,7 @@ class Context:
         outputs = [output for model in study.models.values() for output in model.outputs]
         if name in {*study.design, *study.random, *study.define, *outputs}:
             return "which is not among the model's inputs. Add it there"
-        close = difflib.get_close_matches(name, known, 1) or [k for k in known if k.lower() == name.lower()]
-        return "which is neither an input nor a constant" + (f". Did you mean '{close[0]}'?" if close else "")
+        return f"which is neither an input nor a constant. {suggest(name, sorted(known))}"
 
     def fixed(self) -> dict[str, Any]:
         """The values that are the same in every run."""
@@ -104,8 +129,25 @@ class Context:
             if name not in read
         )
 
+    def fill(
+        self,
+        folder: Path,
+        templates: Mapping[str, str],
+        values: Mapping[str, Any],
+        reserved: Collection[Path],
+    ) -> dict[str, str]:
+        """Write templates into the run's folder and link the model's ``files``; return what was written."""
+        written = {file: self.templates.render(name, values) for file, name in templates.items()}
+        for file, text in written.items():
+            (folder / file).parent.mkdir(parents=True, exist_ok=True)
+            (folder / file).write_text(text, encoding="utf-8")
+            if text.startswith("#!"):
+                (folder / file).chmod(0o755)
+        self.link_files(folder, reserved)
+        return written
+
     def link_files(self, folder: Path, reserved: Collection[Path]) -> None:
-        """Make the model's ``files`` visible in the run's folder, but never where the run writes."""
+        """Link the model's ``files`` into the run's folder, but not where an old result could pass for new."""
         for file in self._model.files:
             file = self._directory / file
             name = file.relative_to(self._directory) if file.is_relative_to(self._directory) else Path("..")

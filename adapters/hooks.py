@@ -4,7 +4,7 @@ import inspect
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from rbdoflow.evaluation.adapter import RunFailed
+from rbdoflow.evaluation.registry import content_hash
 from rbdoflow.files import sha256_file
 
 from .imports import local_imports
@@ -23,9 +24,12 @@ _LOCK = threading.RLock()
 
 
 class Hook:
-    """A function named as ``file.py:function``. Constructing it imports the file; ValueError on a fault."""
+    """A function named as ``file.py:function``. Constructing it imports the file; ValueError on a fault.
 
-    def __init__(self, reference: str, directory: Path) -> None:
+    `data` are files and folders that it may read while it is imported.
+    """
+
+    def __init__(self, reference: str, directory: Path, data: Sequence[Path] = ()) -> None:
         file, _, name = reference.rpartition(":")
         if not file or not name.isidentifier():
             raise ValueError(f"'{reference}' does not name a function. Write it as mesh.py:build")
@@ -34,7 +38,8 @@ class Hook:
         files = tuple(local_imports(directory / file))
         self.name = name
         self.digests = tuple(sha256_file(path) for path in files)
-        self._module = _load(files, self.digests)
+        listed = (file for path in data for file in (path, *sorted(path.rglob("*"))))
+        self._module = _load(files, (*self.digests, *map(content_hash, filter(Path.is_file, listed))))
         function = getattr(self._module.main, name, None)
         if not callable(function):
             raise ValueError(f"{file} has no function '{name}'")
@@ -45,15 +50,22 @@ class Hook:
         self.required = frozenset(p.name for p in named if p.default is p.empty)
         self.takes_all_inputs = any(p.kind is p.VAR_KEYWORD for p in parameters)
 
+    def call(self, arguments: Mapping[str, Any]) -> Any:
+        """Return what the function returns; any exception becomes RunFailed."""
+        try:
+            with self._module.importable():
+                return self._function(**arguments)
+        except (Exception, SystemExit) as error:
+            raise RunFailed(self._module.describe(error)) from error
+
     def __call__(self, arguments: Mapping[str, Any]) -> Mapping[str, Any]:
         """Return the hook's data. Any exception rejects the point."""
         # Copies, so that a hook that edits an array changes no other run.
         copies = {k: np.array(v) if isinstance(v, list | np.ndarray) else v for k, v in arguments.items()}
         try:
-            with self._module.importable():
-                data = self._function(**copies)
-        except (Exception, SystemExit) as error:
-            raise RunFailed(f"prepare: {self._module.describe(error)}") from error
+            data = self.call(copies)
+        except RunFailed as error:
+            raise RunFailed(f"prepare: {error}") from error
         if not isinstance(data, Mapping):
             raise RunFailed(f"prepare: {self.name}() must return a dict, not {type(data).__name__}")
         return data

@@ -37,6 +37,14 @@ def read_numbers(text: str) -> list[float]:
     return [value for word in words for value in _split(word.replace("−", "-"))]
 
 
+def leading_numbers(row: str, count: int) -> list[float]:
+    """The first `count` numbers of a row, whatever labels follow; ValueError if it has fewer."""
+    values = read_numbers(" ".join(row.split(None, count)[:count]))
+    if len(values) < count:
+        raise ValueError(f"the row '{row.strip()}' is too short")
+    return values[:count]
+
+
 def _split(word: str) -> list[float]:
     """Read one or more numbers that have no blank between them."""
     if _THOUSANDS.fullmatch(word):

@@ -5,14 +5,13 @@ import os
 import re
 import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
 from rbdoflow.evaluation.adapter import Finished, RunFailed
-from rbdoflow.files import sha256_file
+from rbdoflow.evaluation.registry import content_hash
 from rbdoflow.text import open_text
 
 from .context import Context
@@ -49,7 +48,7 @@ class Command:
                 word = "{{ study_dir }}/" + word
             with context.blame("command", index):
                 self._names.append(context.templates.add_text(f"<word {index + 1} of command>", word))
-        self._digests = [_digest(script) for script in self._scripts()]
+        self._digests = [content_hash(script) for script in self._scripts()]
 
     def render(self, values: Mapping[str, Any]) -> list[str]:
         """The words at one point."""
@@ -66,7 +65,7 @@ class Command:
         return {"words": hashlib.sha256("\0".join(words).encode()).hexdigest(), "scripts": self._digests}
 
     def _scripts(self) -> Iterator[Path]:
-        """Scripts that are a word, follow an ``=`` or stand in a shell's line, with what Python ones import."""
+        """Scripts that are a word or part of one, and the modules that those in Python import."""
         for index, name in enumerate(self._names):
             try:
                 word = self._context.templates.render(name, self._context.fixed() | self._blanks())
@@ -93,17 +92,6 @@ class Command:
             return bool(_SCRIPT.fullmatch(path.suffix)) or stream.read(4).startswith((b"#!", b"\x7fELF"))
 
 
-def _digest(path: Path) -> str:
-    status = path.stat()
-    return _digest_of(path, status.st_size, status.st_ctime_ns) if status.st_size > 1e6 else sha256_file(path)
-
-
-@lru_cache(maxsize=64)
-def _digest_of(path: Path, size: int, changed: int) -> str:
-    """A solver's executable can be large, and every stage asks again."""
-    return sha256_file(path)
-
-
 def last_words(finished: Finished) -> str:
     """The program's own account of a failure: its last line that speaks of an error, or its last line."""
     last = error = ""
@@ -117,5 +105,4 @@ def last_words(finished: Finished) -> str:
 
 def ending(finished: Finished) -> str:
     """How a program ended, in words."""
-    code = finished.returncode
-    return f"was killed by signal {-code}" if code < 0 else f"exited with status {code}"
+    return f"exited with status {finished.returncode}"

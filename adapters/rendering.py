@@ -53,7 +53,7 @@ class Templates(jinja2.BaseLoader):
 
     def add_file(self, file: str | Path) -> str:
         """Add a file and all that it includes; return its name."""
-        name = self._name(file)
+        name = self.name_of(file)
         if name not in self.sources:
             if not self._path(name).is_file():
                 raise ValueError(f"there is no file '{name}'. Paths are relative to the study file")
@@ -115,9 +115,10 @@ class Templates(jinja2.BaseLoader):
     def _join(self, template: str, parent: str) -> str:
         """An include is looked for beside the file that names it, then beside the study file."""
         beside = Path(parent).parent / template
-        return self._name(beside if (self.directory / beside).is_file() else template)
+        return self.name_of(beside if (self.directory / beside).is_file() else template)
 
-    def _name(self, file: str | Path) -> str:
+    def name_of(self, file: str | Path) -> str:
+        """The name that a file has as a template."""
         return Path(os.path.relpath(self.directory / file, self.directory)).as_posix()
 
     def _path(self, name: str) -> Path:

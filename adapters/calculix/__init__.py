@@ -1,0 +1,34 @@
+"""The ``calculix`` adapter."""
+
+import re
+from collections.abc import Sequence
+
+from ..decks import JOB, DeckAdapter, Solver, installed
+from ..dialect import Dialect
+from ..outputs import DIRECTIONS, Output
+from .deck import Deck
+from .solution import CalculixSolution
+
+
+class CalculixAdapter(DeckAdapter):
+    """Runs a CalculiX deck and reads its ``.dat`` file."""
+
+    dialect = Dialect(vector="{}", comment="**")
+    include = re.compile(
+        r"""^[ \t]*\*[ \t]*INCLUDE[ \t]*,[ \t]*INPUT[ \t]*=[ \t]*"?(.+?)"?[ \t,]*$""",
+        re.IGNORECASE | re.MULTILINE,
+    )
+    version_pattern = r"Version (\S+)"
+
+    def default_program(self) -> str:
+        return installed("ccx", "Install CalculiX (Debian: calculix-ccx)")
+
+    def with_job(self, words: list[str]) -> list[str]:
+        return [*words, JOB] if words[-1] == "-i" else [*words, "-i", JOB]
+
+    def check_output(self, output: Output) -> None:
+        if output.component in DIRECTIONS[3:]:
+            raise ValueError("CalculiX prints no rotations or moments at nodes. Use x, y, z or magnitude")
+
+    def solution(self, deck: str, outputs: Sequence[Output], solver: Solver) -> CalculixSolution:
+        return CalculixSolution(Deck.parse(deck), outputs, solver)

@@ -1,0 +1,128 @@
+"""The lowest positive buckling factor of a CalculiX step.
+
+``*BUCKLE`` returns the modes with the largest |f / (f - 1)|, so it misses every factor f below about 1/2
+and an overloaded design looks safe. The step is therefore solved with its load scaled down, and the scale
+is changed until the lowest factor found lies in `_WINDOW`. A mode could then be missed only if it lay 40
+times below the next one. Above the window, f / (f - 1) is so near 1 that rounding shows in the factor.
+"""
+
+from dataclasses import dataclass, replace
+
+from rbdoflow.evaluation.adapter import RunFailed
+
+from ..decks import Solver
+from ..numbers import real
+from ..results import buckling_factors
+from .deck import Card, Deck, Step, number
+from .job import Job, run_job
+from .mesh import Mesh
+from .stability import freedom, preload_is_stable
+
+_FIRST_SCALE = 0.01
+_WINDOW = (20.0, 1500.0)
+_AIM = 100.0
+_MOST_RUNS = 8
+_AGREEMENT = 1e-3
+# The field of a data line that holds the size of the load.
+_MAGNITUDE = {"CLOAD": 2, "DLOAD": 2, "DSLOAD": 2, "BOUNDARY": 3}
+
+
+@dataclass(frozen=True)
+class Buckled:
+    """A run in which the last step's load was multiplied by `scale`."""
+
+    job: Job
+    scale: float
+
+    @property
+    def factors(self) -> list[float]:
+        """The factors on the load as the deck states it."""
+        return [factor * self.scale for factor in self.job.printed.factors[-1]]
+
+    @property
+    def lowest(self) -> float:
+        """The lowest positive one of `factors`."""
+        return buckling_factors(self.factors, [1])[0]
+
+
+def buckle(solver: Solver, deck: Deck, mesh: Mesh, modes: int, variables: set[str]) -> Buckled:
+    """Solve a deck whose last step is ``*BUCKLE``; ValueError if the factor cannot be established."""
+    preloaded = deck.steps[-1].is_perturbation and len(deck.steps) > 1
+    held = _check(solver, deck, mesh, preloaded)
+
+    def solve(scale: float) -> Buckled:
+        # With fewer than three modes the first is up to 5% off.
+        count = max(4, modes + 2)
+        job = run_job(solver, _scaled(deck, scale, count), mesh, variables)
+        tables = job.printed.factors
+        if len(tables) != len(deck.steps_with("BUCKLE")) or len(tables[-1]) != count:
+            raise RunFailed(f"ccx did not print the {count} buckling factors of step {len(deck.steps)}")
+        return Buckled(job, scale)
+
+    found = solve(_FIRST_SCALE)
+    for _ in range(_MOST_RUNS):
+        if _WINDOW[0] <= found.lowest / found.scale <= _WINDOW[1]:
+            break
+        found = solve(found.lowest / _AIM)
+    else:
+        raise ValueError("the buckling factor does not settle as the load is scaled. Is the model held?")
+    # Forces and pressures alone are known to scale. All else must show it in a second run.
+    initial = any(card.options.get("TYPE") != "TEMPERATURE" for card in deck.find("INITIALCONDITIONS"))
+    doubtful = preloaded or initial or found.job.nonlinear or any(map(_is_load, deck.find("BOUNDARY")))
+    if (doubtful or not held) and abs(solve(found.scale / 3).lowest / found.lowest - 1) > _AGREEMENT:
+        raise ValueError("the buckling factor does not scale with the load of the *BUCKLE step")
+    return found
+
+
+def _check(solver: Solver, deck: Deck, mesh: Mesh, preloaded: bool) -> bool:
+    """Refuse a step whose factor would mean nothing; return whether the model is known to be held."""
+    step = deck.steps[-1]
+    if step.find("TEMPERATURE"):
+        raise ValueError("CalculiX takes no *TEMPERATURE in a *BUCKLE step. Apply it in a preload step")
+    for card in step.find(*_MAGNITUDE):
+        for option in card.options.keys() & {"AMPLITUDE", "USER", "SUBMODEL", "FIXED"}:
+            raise ValueError(f"*{card.keyword} with {option} cannot be scaled in a *BUCKLE step")
+    if not any(map(_is_load, [*_inherited(deck), *step.find(*_MAGNITUDE)])):
+        raise ValueError("the *BUCKLE step has no load. CalculiX drops the loads of the steps before it")
+    if preloaded and any(map(_is_load, _inherited(deck))):
+        raise ValueError("CalculiX would count the preload's prescribed displacement again as buckling load")
+    free = freedom(solver, deck, mesh)
+    if free == "mechanism":
+        raise ValueError("the model is singular: part of it can move freely. Check the supports")
+    if preloaded and not preload_is_stable(solver, deck, mesh):
+        raise ValueError("the structure has already buckled under the preload, so it has no positive factor")
+    return free == "none"
+
+
+def _inherited(deck: Deck) -> list[Card]:
+    """The earlier ``*BOUNDARY`` cards that hold in the last step, where their values act as load."""
+    cards = deck.find("BOUNDARY")
+    first = max((index for index, card in enumerate(cards) if card.options.get("OP") == "NEW"), default=0)
+    return cards[first : len(cards) - len(deck.steps[-1].find("BOUNDARY"))]
+
+
+def _is_load(card: Card) -> bool:
+    field = _MAGNITUDE[card.keyword]
+    return any(len(row) > field and number(row[field]) != 0 for row in card.rows())
+
+
+def _scaled(deck: Deck, scale: float, modes: int) -> Deck:
+    inherited = _inherited(deck) if any(map(_is_load, _inherited(deck))) else []
+    cards = []
+    for card in deck.steps[-1].cards:
+        if card.keyword == "BUCKLE":
+            cards += [Card(card.line, f"{modes},1e-8\n"), *(Card("BOUNDARY", c.data) for c in inherited)]
+        else:
+            cards.append(card)
+    step = Step(tuple(_times(card, scale) if card.keyword in _MAGNITUDE else card for card in cards))
+    return replace(deck, steps=(*deck.steps[:-1], step))
+
+
+def _times(card: Card, scale: float) -> Card:
+    field, rows = _MAGNITUDE[card.keyword], card.rows()
+    for row in rows:
+        if card.keyword == "DLOAD" and (len(row) <= field or "NU" in row[1]):
+            raise ValueError(f"the load '{','.join(row)}' cannot be scaled in a *BUCKLE step")
+        if len(row) > field:
+            row[field] = real(number(row[field]) * scale)
+    return Card.of(card.line, rows)

@@ -1,0 +1,82 @@
+"""Extra runs that tell whether a model is a mechanism, or has buckled under its preload.
+
+CalculiX finishes normally in both cases.
+"""
+
+import hashlib
+from dataclasses import replace
+from typing import Literal
+
+import numpy as np
+
+from rbdoflow.evaluation.adapter import RunFailed
+
+from ..decks import Solver
+from ..numbers import real
+from .deck import Card, Deck, Step
+from .job import run_job
+from .mesh import Mesh
+
+Freedom = Literal["none", "translation", "mechanism", "unknown"]
+
+# Displacement / (size * strain) is about the slenderness in a held model, and 1 / rounding in a free one.
+_FREE = 1e8
+_MOST_LOADED_NODES = 2000
+_CONNECTIONS = ("ELEMENT", "NSET", "ELSET", "BOUNDARY", "EQUATION", "MPC", "TIE", "SURFACE", "RIGIDBODY")
+_known: dict[str, Freedom] = {}
+
+
+def freedom(solver: Solver, deck: Deck, mesh: Mesh) -> Freedom:
+    """Whether the model can move without strain in the deck's last step: push it everywhere, and look.
+
+    That depends on how the model is connected and held, not on its sizes, so it is found once per process.
+    """
+    supports = [Card.of(c.line, (row[:3] for row in c.rows())) for c in deck.find("BOUNDARY")]
+    connections = [card for card in deck.find(*_CONNECTIONS) if card.keyword != "BOUNDARY"]
+    key = hashlib.sha256("".join(map(str, connections + supports)).encode()).hexdigest()
+    if key not in _known:
+        try:
+            _known[key] = _push(solver, deck, mesh, supports)
+        except RunFailed:
+            return "unknown"
+    return _known[key]
+
+
+def _push(solver: Solver, deck: Deck, mesh: Mesh, supports: list[Card]) -> Freedom:
+    nodes = sorted({node for _, nodes in mesh.elements.values() for node in nodes})
+    nodes = nodes[:: len(nodes) // _MOST_LOADED_NODES + 1]
+    plane = any(kind.startswith(("CPS", "CPE", "CAX", "T2D", "B2")) for kind, _ in mesh.elements.values())
+    random = np.random.default_rng(0)
+    loads = [(node, axis, real(random.normal())) for node in nodes for axis in (1, 2, 3)[: 3 - plane]]
+    cards = [Card("STEP"), Card("STATIC"), *supports, Card.of("CLOAD", loads)]
+    cards += [Card.id_set("ELSET", "RBDOFLOW", list(mesh.elements)), Card("EL PRINT,ELSET=RBDOFLOW", "E\n")]
+    model = [card for card in deck.model if card.keyword != "BOUNDARY"]
+    model += [card for step in deck.steps for card in step.find("NSET")]
+    job = run_job(solver, Deck(tuple(model), (Step(tuple(cards)),)), mesh, ["E"])
+    motion = job.motion(1)
+    moved = motion.values[np.isin(motion.ids, nodes)]
+    if np.abs(moved).max() <= _FREE * mesh.size * np.abs(job.table(1, "E").values).max():
+        return "none"
+    return "translation" if np.ptp(moved, axis=0).max() < 1e-4 * np.abs(moved).max() else "mechanism"
+
+
+def preload_is_stable(solver: Solver, deck: Deck, mesh: Mesh) -> bool:
+    """Whether the stiffness that the deck's last step starts from has no negative eigenvalue."""
+    step = Step(
+        (Card("STEP,PERTURBATION"), Card("FREQUENCY", "10\n"), *deck.steps[-1].find("NSET", "BOUNDARY"))
+    )
+    job = run_job(solver, replace(deck, model=_with_mass(deck), steps=(*deck.steps[:-1], step)), mesh, [])
+    modes = job.printed.modes[-1] if job.printed.modes else []
+    return bool(modes) and all(eigenvalue > 0 for eigenvalue, _ in modes)
+
+
+def _with_mass(deck: Deck) -> tuple[Card, ...]:
+    """Give each material a density. Its value moves the eigenvalues, but not their signs."""
+    density = next(iter(deck.find("DENSITY")), Card("DENSITY", "1e-9\n"))
+    cards: list[Card] = []
+    for index, card in enumerate(deck.model):
+        cards.append(card)
+        if card.keyword == "MATERIAL":
+            following = (c.keyword for c in deck.model[index + 1 :] if c.keyword in ("MATERIAL", "DENSITY"))
+            cards += [] if next(following, None) == "DENSITY" else [density]
+    return tuple(cards)

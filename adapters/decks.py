@@ -1,0 +1,183 @@
+"""What the ``calculix`` and ``nastran`` adapters share: the study keys and the course of a run."""
+
+import re
+import shutil
+import subprocess
+import tempfile
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from pathlib import Path
+from typing import Any, ClassVar, Protocol
+
+from pydantic import Field
+
+from rbdoflow.errors import ModelError
+from rbdoflow.evaluation.adapter import Attempt, Finished, Result, RunFailed
+from rbdoflow.study import Model, Study
+from rbdoflow.study.fields import Section
+
+from .context import Context, Files, Prepare, prepared_value, reading, require_finite
+from .dialect import Dialect
+from .includes import DeckFiles
+from .numbers import read_numbers
+from .outputs import Output
+from .programs import Command, Words
+
+JOB = "job"
+# "-{{ F }}" with a negative F.
+_TWO_SIGNS = re.compile(r"([-+])-(?=\d\.\d{8,}[eE][-+]\d)")
+
+
+class Options(Section):
+    """The study keys of a ``calculix`` or ``nastran`` model."""
+
+    template: str = Field(description="The deck, as a jinja2 template.")
+    templates: Files
+    command: Words | None = Field(None, description="The solver, if not ccx or MYSTRAN.")
+    prepare: Prepare = None
+    outputs: dict[str, Output] = Field(description="The results to read, by name.")
+
+
+@dataclass(frozen=True)
+class Solver:
+    """The solver's command, ready to run decks in one attempt's folder."""
+
+    attempt: Attempt
+    words: Sequence[str]
+
+    def run(self, deck: str, suffix: str) -> Finished:
+        """Write the deck and run it, after clearing what an earlier deck of this attempt left."""
+        for path in self.attempt.folder.glob(f"{JOB}.*"):
+            path.unlink()
+        (self.attempt.folder / f"{JOB}{suffix}").write_text(deck, encoding="utf-8")
+        return self.attempt.execute(self.words)
+
+    def file(self, suffix: str) -> Path | None:
+        """The job's file with this suffix in either letter case, if the solver wrote it."""
+        paths = (self.attempt.folder / f"{JOB}{form}" for form in (suffix, suffix.upper()))
+        return next(filter(Path.is_file, paths), None)
+
+
+class Solution(Protocol):
+    """A deck to be solved at one point. The solver runs when a value is first asked for."""
+
+    warnings: list[str]
+
+    def value(self, output: Output) -> float | list[float]:
+        """Raise ValueError if the deck does not give this output, RunFailed if the run cannot be trusted."""
+        ...
+
+
+class DeckAdapter(ABC):
+    """A finite-element solver that reads one deck."""
+
+    dialect: ClassVar[Dialect]
+    include: ClassVar[re.Pattern[str]]
+    version_pattern: ClassVar[str]
+
+    def __init__(self, model: Model, study: Study) -> None:
+        self._options = options = study.validate(Options, ("models", model.name), model.options)
+        self._context = context = Context(model, study, self.dialect, options.prepare)
+        self._written = context.add_templates(options.templates)
+        with context.blame("template"):
+            self._deck = DeckFiles(context, options.template, self.include, self._written)
+        self._command = Command(options.command, context) if options.command else None
+        for name, output in options.outputs.items():
+            with context.blame("outputs", name):
+                self.check_output(output)
+                if isinstance(output.ids, str):
+                    context.templates.add_text(f"<output {name}>", output.ids)
+        context.check([name for name, output in options.outputs.items() if output.prepared])
+
+    @abstractmethod
+    def default_program(self) -> str:
+        """The solver to run when the model names no ``command``; ModelError if it is not installed."""
+
+    @abstractmethod
+    def with_job(self, words: list[str]) -> list[str]:
+        """The command with the job's name added."""
+
+    @abstractmethod
+    def solution(self, deck: str, outputs: Sequence[Output], solver: Solver) -> Solution:
+        """Take a rendered deck; ValueError if it must not be run."""
+
+    def check_output(self, output: Output) -> None:  # noqa: B027 (optional)
+        """Raise ValueError for an output that this solver can never give."""
+
+    def fingerprint(self) -> Mapping[str, Any]:
+        outputs = self._options.model_dump(include={"outputs"}, exclude_defaults=True)
+        command = self._command.fingerprint() if self._command else None
+        return outputs | {"command": command, "writes": list(self._written)} | self._context.fingerprint()
+
+    def version(self) -> str | None:
+        """The default solver's version. A user's own command is never started just to ask."""
+        try:
+            return None if self._command else _version(self.default_program(), self.version_pattern)
+        except (ModelError, OSError, subprocess.SubprocessError):
+            return None
+
+    def run(self, inputs: Mapping[str, Any], attempt: Attempt) -> Result:
+        values = self._context.at(inputs)
+        deck = _TWO_SIGNS.sub(lambda match: "" if match[1] == "-" else "-", self._deck.render(values))
+        self._context.fill(attempt.folder, self._written, values, [])
+        words = self._command.render(values) if self._command else [self.default_program()]
+        solver = Solver(
+            attempt, words if any(Path(w).stem == JOB for w in words[1:]) else self.with_job(words)
+        )
+        outputs = {
+            name: self._with_ids(name, output, values) for name, output in self._options.outputs.items()
+        }
+        try:
+            solution = self.solution(deck, [output for output in outputs.values() if output.result], solver)
+        except ValueError as error:
+            raise RunFailed(f"{self._options.template}: {error}") from error
+        found = {}
+        for name, output in outputs.items():
+            with reading(name):
+                value = prepared_value(output.prepared, values) if output.prepared else solution.value(output)
+                found[name] = require_finite(value)
+        return Result(found, warnings=(*self._context.warnings(), *dict.fromkeys(solution.warnings)))
+
+    def _with_ids(self, name: str, output: Output, values: Mapping[str, Any]) -> Output:
+        """Render a ``node`` or ``element`` that is given as a template."""
+        if not isinstance(output.ids, str):
+            return output
+        text = self._context.templates.render(f"<output {name}>", values)
+        with reading(name):
+            try:
+                ids = [int(number) for number in read_numbers(text.replace(",", " ")) if number.is_integer()]
+            except ValueError:
+                ids = []
+            if len(ids) != len(text.replace(",", " ").split()) or not ids:
+                raise ValueError(f"'{text}' is not a list of whole numbers. For a named set, write set: NAME")
+        key = "element" if output.node is None else "node"
+        return output.model_copy(update={key: ids if len(ids) > 1 else ids[0]})
+
+
+def installed(program: str, remedy: str) -> str:
+    """`program`, if it is on the PATH."""
+    if not shutil.which(program):
+        raise ModelError(f"{program} is not on the PATH. {remedy}, or name the solver under 'command'.")
+    return program
+
+
+def skipped(solver: str, what: str) -> str:
+    """The warning for input that a solver passed over."""
+    return f"{solver} skipped {what}. Check its spelling: a skipped load makes a design look safe."
+
+
+@lru_cache(maxsize=8)
+def _version(program: str, pattern: str) -> str | None:
+    with tempfile.TemporaryDirectory() as folder:
+        done = subprocess.run(
+            [program, "-v"],
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            timeout=20,
+            check=False,
+        )
+    found = re.search(pattern, done.stdout.decode(errors="replace"))
+    return f"{Path(program).stem} {found[1]}" if found else None

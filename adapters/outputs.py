@@ -1,0 +1,110 @@
+"""The results that a study can ask of a finite-element solver, in the same words for each solver."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import Field, field_validator, model_validator
+
+from rbdoflow.study.fields import Count, Positive, Section
+
+DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
+TENSOR = ("xx", "yy", "zz", "xy", "xz", "yz")
+COMPONENTS = {
+    "displacement": ("magnitude", *DIRECTIONS),
+    "reaction": ("magnitude", *DIRECTIONS),
+    "stress": ("mises", "max_principal", "min_principal", "axial", *TENSOR),
+}
+_KEYS = {
+    "displacement": {"component", "node", "set", "reduce", "rho"},
+    "reaction": {"component", "node", "set", "reduce", "rho"},
+    "stress": {"component", "element", "set", "reduce", "rho"},
+    "frequency": {"mode"},
+    "buckling_factor": {"mode"},
+}
+_ALIASES = {
+    **dict.fromkeys(("von_mises", "vonmises", "vm"), "mises"),
+    **dict.fromkeys(("abs_max", "max_abs", "maxabs"), "absmax"),
+    **{"buckling": "buckling_factor", "major": "max_principal", "minor": "min_principal", "zx": "xz"},
+    **{f"s{name}": name for name in TENSOR},
+    **{f"{prefix}{name}": name for prefix in "uf" for name in "xyz"},
+    **{f"{prefix}{number}": name for prefix in ("", "u", "t") for number, name in enumerate("xyz", 1)},
+}
+
+
+_Ids = Count | Annotated[list[Count], Field(min_length=1)]
+
+
+class Output(Section):
+    """One entry of a model's ``outputs``."""
+
+    result: Literal["displacement", "reaction", "stress", "frequency", "buckling_factor"] | None = Field(
+        None, description="What to read."
+    )
+    component: str | None = Field(None, description="Such as x or xx. Default: magnitude, or mises.")
+    node: _Ids | str | None = Field(None, description="An id, a list, or a template that gives them.")
+    element: _Ids | str | None = Field(None, description="An id, a list, or a template that gives them.")
+    set: str | None = Field(None, description="A CalculiX set's name, or a Nastran SET's number.")
+    reduce: Literal["max", "min", "absmax", "sum", "ks"] | None = Field(
+        None, description="How to make one number of a vector."
+    )
+    rho: Positive = Field(50.0, description="The sharpness of reduce: ks.")
+    mode: _Ids = Field(1, description="The mode's number, or a list of them.")
+    step: Count | None = Field(None, description="The step, if several give this result.")
+    subcase: Count | None = Field(None, description="Another word for step.")
+    prepared: str | None = Field(None, description="In place of a result: a value that prepare returned.")
+
+    @field_validator("result", "component", "reduce", mode="before")
+    @classmethod
+    def _spelling(cls, word: Any) -> Any:
+        if not isinstance(word, str | int):
+            return word
+        word = re.sub(r"[\s-]+", "_", str(word).strip().lower())
+        return _ALIASES.get(word, word)
+
+    @model_validator(mode="after")
+    def _makes_sense(self) -> Self:
+        given = {key for key in self.model_fields_set if getattr(self, key) is not None}
+        if self.result is None:
+            if given != {"prepared"}:
+                raise ValueError(f"say which result this is: {', '.join(_KEYS)}")
+            return self
+        for key in sorted(given - _KEYS[self.result] - {"result", "step", "subcase"}):
+            raise ValueError(f"'{key}' does not apply to a {self.result}")
+        if self.component and self.component not in (known := COMPONENTS[self.result]):
+            raise ValueError(f"a {self.result} has no component '{self.component}'. Use {', '.join(known)}")
+        for clash in (given & {"node", "element", "set"}, given & {"step", "subcase"}):
+            if len(clash) > 1:
+                raise ValueError(f"give only one of {' and '.join(sorted(clash))}")
+        if "rho" in given and self.reduce != "ks":
+            raise ValueError("'rho' goes with reduce: ks")
+        return self
+
+    @property
+    def case(self) -> int | None:
+        """The step or subcase."""
+        return self.step or self.subcase
+
+    @property
+    def ids(self) -> int | list[int] | str | None:
+        """The nodes or elements named one by one."""
+        return self.element if self.node is None else self.node
+
+    @property
+    def id_list(self) -> list[int] | None:
+        """`ids` once any template in them is rendered."""
+        return None if self.ids is None else np.atleast_1d(self.ids).tolist()
+
+    @property
+    def modes(self) -> list[int]:
+        """`mode` as a list."""
+        return self.mode if isinstance(self.mode, list) else [self.mode]
+
+    def per_mode(self, values: list[float]) -> float | list[float]:
+        """A vector only if `mode` is a list."""
+        return values if isinstance(self.mode, list) else values[0]
+
+    @property
+    def quantity(self) -> str:
+        """The kind of table that holds the output."""
+        return "axial" if self.component == "axial" else str(self.result)

@@ -1,0 +1,119 @@
+"""Pick an output's value from the tables that a finite-element solver printed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rbdoflow.arrays import Array
+
+from .outputs import COMPONENTS, DIRECTIONS, TENSOR, Output
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows of a printed result. An element has a row for each point at which the solver printed it.
+
+    Columns follow `DIRECTIONS` or `TENSOR`; an ``axial`` table has one.
+    """
+
+    ids: Array
+    values: Array
+
+    @classmethod
+    def from_flat(cls, numbers: Sequence[float], width: int) -> Self:
+        """From rows laid end to end, each an id and `width` values."""
+        rows = np.asarray(numbers, dtype=float).reshape(-1, width + 1)
+        return cls(rows[:, 0], rows[:, 1:])
+
+
+def select(output: Output, table: Table, ids: Sequence[int] | None) -> float | list[float]:
+    """The output's value at `ids`, or at all in the table; ValueError if one is missing or not finite."""
+    noun = "element" if output.result == "stress" else "node"
+    wanted = np.unique(table.ids) if ids is None else np.asarray(ids, dtype=float)
+    if not wanted.size:
+        raise ValueError(f"it selects no {noun} that has this result")
+    if (missing := np.setdiff1d(wanted, table.ids)).size:
+        others = f" and {missing.size - 1} more" if missing.size > 1 else ""
+        raise ValueError(f"the solver printed no {output.quantity} for {noun} {missing[0]:.0f}{others}")
+    rows = np.isin(table.ids, wanted)
+    if not np.isfinite(table.values[rows]).all():
+        raise ValueError(f"the solver printed a {output.result} that is not a finite number")
+    unique, owner = np.unique(table.ids[rows], return_inverse=True)
+    values = _worst(output, _component(output, table.values[rows]), owner)[np.searchsorted(unique, wanted)]
+    if output.reduce:
+        return float(_reduce(output, values))
+    single = values.size == 1 and (isinstance(output.ids, int) or output.set is not None)
+    return float(values[0]) if single else values.tolist()
+
+
+def _component(output: Output, rows: Array) -> Array:
+    name = output.component or COMPONENTS[str(output.result)][0]
+    if name == "magnitude":
+        return np.linalg.norm(rows[:, :3], axis=1)
+    if name == "mises":
+        differences = rows[:, :3] - np.roll(rows[:, :3], 1, axis=1)
+        return np.sqrt((differences**2).sum(axis=1) / 2 + 3 * (rows[:, 3:] ** 2).sum(axis=1))
+    if name.endswith("principal"):
+        return np.linalg.eigvalsh(matrices(rows))[:, 0 if name == "min_principal" else -1]
+    return rows[:, 0 if name == "axial" else (TENSOR if name in TENSOR else DIRECTIONS).index(name)]
+
+
+def matrices(rows: Array) -> Array:
+    """Rows in the order of `TENSOR` as symmetric 3 x 3 matrices."""
+    return rows[:, [[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
+
+
+def _worst(output: Output, values: Array, owner: NDArray[np.intp]) -> Array:
+    """One value for each element, from the values at its points."""
+    highest, lowest = np.full(owner.max() + 1, -np.inf), np.full(owner.max() + 1, np.inf)
+    np.maximum.at(highest, owner, values)
+    np.minimum.at(lowest, owner, values)
+    signed = output.component in TENSOR
+    if output.component == "min_principal" or (signed and output.reduce == "min"):
+        return lowest
+    if not signed or output.reduce in ("max", "ks"):
+        return highest
+    # In pure bending the two tie, and the last printed digit must not pick the sign.
+    return np.where(-lowest > highest * (1 + 1e-5), lowest, highest)
+
+
+def _reduce(output: Output, values: Array) -> Any:
+    if output.reduce == "ks":  # Kreisselmeier-Steinhauser: log(sum(exp(rho v))) / rho
+        return np.logaddexp.reduce(output.rho * values) / output.rho
+    return np.abs(values).max() if output.reduce == "absmax" else getattr(values, str(output.reduce))()
+
+
+def only_case(output: Output, cases: Sequence[int], noun: str, request: str) -> int:
+    """The step or subcase to read among those that have the result. A guess could pick the milder load."""
+    if output.case in cases or (output.case is None and len(cases) == 1):
+        return output.case or cases[0]
+    if output.case or not cases:
+        where = f"{noun} {output.case}" if output.case else "the deck"
+        raise ValueError(f"{where} gives no {output.result}. It needs {request}")
+    listed = ", ".join(map(str, cases))
+    raise ValueError(f"{noun}s {listed} all give a {output.result}. Pick one, as in {noun}: {cases[-1]}")
+
+
+def buckling_factors(factors: Sequence[float], modes: Sequence[int]) -> list[float]:
+    """The positive factors at these places, counted from the lowest. Negative ones reverse the load."""
+    if not np.isfinite(factors).all():
+        raise ValueError("the solver printed a buckling factor that is not a finite number")
+    positive = sorted(factor for factor in factors if factor > 0)
+    if not positive:
+        raise ValueError("the solver found no positive buckling factor: only the reversed load buckles it")
+    if len(positive) < max(modes):
+        raise ValueError(f"the solver found only {len(positive)} positive buckling factors")
+    return [positive[mode - 1] for mode in modes]
+
+
+def frequencies(table: Sequence[tuple[float, float]], modes: Sequence[int]) -> list[float]:
+    """The cycles per time of these modes, from rows of an eigenvalue and its cycles."""
+    if len(table) < max(modes):
+        raise ValueError(f"the solver printed {len(table)} modes, so there is no mode {max(modes)}")
+    for mode in modes:
+        if table[mode - 1][0] <= 1e-8 * table[-1][0]:
+            raise ValueError(f"mode {mode} has no stiffness: the model is singular, or has buckled")
+    return [table[mode - 1][1] for mode in modes]

@@ -1,0 +1,36 @@
+# The lightest rectangular cantilever under two random tip loads. Units: inch, pound.
+constants:
+  L: 100
+  allowed_sag: 2.2535
+
+design:
+  w: {lower: 1, upper: 4, start: 4}   # width, along x
+  t: {lower: 1, upper: 4, start: 4}   # thickness, along y
+
+random:
+  FX: {dist: normal, mean: 500, cov: 0.2}
+  FY: {dist: normal, mean: 1000, cov: 0.1}
+  E: {dist: normal, mean: 2.9e7, cov: 0.05}
+  strength: {dist: normal, mean: 40000, cov: 0.05}
+
+models:
+  beam:
+    adapter: calculix
+    inputs: [w, t, FX, FY, E]
+    template: beam.inp.j2
+    outputs:
+      sag: {result: displacement, set: TIP, component: magnitude}
+      gauss_stress: {result: stress, set: ROOT, component: zz, reduce: absmax}
+
+define:
+  # CalculiX prints stress at the Gauss points: 1/sqrt(3) of the way to the section's corner,
+  # and (1 - 1/sqrt(3)) / 2 of the way along the first of ten elements.
+  stress: gauss_stress * sqrt(3) / (1 - (1 - 1 / sqrt(3)) / 20)
+
+objective: w * t
+
+limit_states:
+  yielding: {safe: stress <= strength, beta: 3}
+  deflection: {safe: sag <= allowed_sag, beta: 3}
+
+verify: {mode: report}
