@@ -31,7 +31,7 @@ def correlation(entries: list[Pair], scope: Scope) -> list[Pair]:
 
 
 def _element(text: str, key: Key, scope: Scope) -> str:
-    if match := re.fullmatch(r"\s*(.+?)\s*\[\s*([0-9]{1,9})\s*\]\s*", text):
+    if match := re.fullmatch(r"([^\s[]+)\s*\[\s*([0-9]{1,9})\s*\]", text.strip()):
         return f"{scope.declared(match[1], key, ['random'])}[{int(match[2])}]"
     return scope.declared(text.strip(), key, ["random"])
 

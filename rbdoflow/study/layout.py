@@ -11,7 +11,7 @@ _HIDE, _SHOW = str.maketrans(_PUNCTUATION, _STAND_INS), str.maketrans(_STAND_INS
 # Brackets, and the marks that no formula holds.
 _MARKS = re.compile(r"""[][(){}'"#]|: """)
 _BEFORE_FORMULA_BRACKET = re.compile(r"(?:[\w)\]]|[*/+^<=>] {0,8}|[\w)\]] {0,8}- {0,8})$")
-_QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*"|'[^']*')""")
+_QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*'?)""")
 _ODD_SPACES = re.compile("[\t\u00a0\u2007\u2009\u202f\u3000]")
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 MIXED_COMMAS = f"seems to hold a decimal comma: {DECIMAL_COMMA}; or put a space after every comma"

@@ -4,6 +4,7 @@ The tree is built from ruamel.yaml's events, not by its loader, so that no tag c
 stay text (``no``, ``on``, ``1e3``), and size and depth are refused before they cost anything.
 """
 
+import math
 import re
 from collections.abc import Iterator
 from dataclasses import replace
@@ -58,7 +59,8 @@ def read_yaml(text: str, source: Path | str) -> Node:
 def plain_scalar(text: str, place: Place) -> Node:
     """Unquoted text as a number, true, false, null, or else itself."""
     number = read_number(text)
-    return Node(_WORDS.get(text.lower(), text) if number is None else number, place, text)
+    is_number = number is not None and math.isfinite(number)
+    return Node(number if is_number else _WORDS.get(text.lower(), text), place, text)
 
 
 def _refuse_foreign_code_page(text: str, path: Path) -> None:

@@ -45,7 +45,7 @@ DISTRIBUTION_ALIASES = {
 ADAPTER_ALIASES = {"calculix": ("ccx",), "nastran": ("mystran",), "python": (), "command": ()}
 
 # Fortran's 1.0D-3 is how solver users write 1.0e-3.
-NUMBER = r"(?:[0-9]+(?:_[0-9]{3})*\.?[0-9]*|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
+NUMBER = r"(?:[0-9]++(?:_[0-9]{3})*\.?[0-9]*+|\.[0-9]+)(?:[eEdD][-+]?[0-9]+)?"
 _SIGNED = re.compile(rf"([-+]?{NUMBER})\s*(%?)")
 _INTEGER = re.compile(r"[-+]?[0-9_]{1,40}")
 DECIMAL_COMMA = "write decimals with a point (1.5, not 1,5), and no commas between thousands"

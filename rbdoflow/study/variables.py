@@ -12,6 +12,8 @@ from rbdoflow.study.schema import DesignEntry, RandomEntry
 from rbdoflow.study.scope import Scope
 from rbdoflow.study.spelling import DISTRIBUTION_ALIASES, closest, recognise
 
+# scipy's names, given a mean and none of scipy's shape parameters, can only mean ours.
+_WITHOUT_SHAPES = {"lognorm": "lognormal", "weibull_min": "weibull", "truncnorm": "truncated_normal"}
 _NORMAL_SYMBOLS = {"mu": "mean", "μ": "mean", "sigma": "std", "σ": "std"}
 
 
@@ -56,6 +58,8 @@ def _size(formula: Any, key: Key, scope: Scope) -> int | None:
 def random_variable(name: str, entry: RandomEntry, scope: Scope) -> RandomVariable:
     key = ("random", name)
     dist = recognise(entry.dist, DISTRIBUTION_ALIASES, DISTRIBUTION_ALIASES) or entry.dist.strip().lower()
+    if entry.mean is not None and not entry.model_extra:
+        dist = _WITHOUT_SHAPES.get(dist, dist)
     parameters = {}
     for typed, formula in entry:
         if formula is not None and typed not in ("dist", "size"):

@@ -19,7 +19,7 @@ from rbdoflow.study import load_study
         ("random.F={dist: t, df: 5}", "dist: normal, mean: 500, std: 100", "dist: t, df: 5"),
         ("limit_states.yielding=max(stress, F) <= 9", "stress <= limit", "max(stress, F) <= 9"),
         ("constraints.aspect=null", "  aspect: h <= 2 * b\n", ""),
-        ("correlation[0].2=-0.3", "0.5]]", "-0.3]]"),
+        ("correlation[0][2]=-0.3", "0.5]]", "-0.3]]"),
         ("name=run #2: thin", "bracket", "'run #2: thin'"),
         ("system=null", "", ""),
     ],

@@ -5,6 +5,7 @@ import unicodedata
 
 import pytest
 from ruamel.yaml import YAML
+from scipy import stats
 from support.study_files import BRACKET, changed, load
 
 
@@ -23,6 +24,7 @@ from support.study_files import BRACKET, changed, load
         ("dist: normal, mean: 500, std: 100", "distribution: Gaussian, mu: 500, sigma: 100"),
         ("dist: normal,", "<<: {dist: normal, std: 1},"),
         ("lognormal", "Log-Normal"),
+        ("lognormal", "lognorm"),
         ("[[F, M, 0.5]]", "\n  - [F,M,50%]"),
         ("h**2", "h^2"),
         ("h**2", "h²"),
@@ -91,3 +93,11 @@ def test_aliases_of_choices(tmp_path):
         "none",
         "parallel",
     )
+
+
+def test_no_parameter_of_scipy_is_taken_for_a_slip(tmp_path):
+    laws = [law for law in vars(stats).values() if isinstance(law, stats.rv_continuous)]
+    shapes = {law.name: [*(law.shapes or "").replace(",", " ").split(), "loc", "scale"] for law in laws}
+    random = {name: {"dist": name} | dict.fromkeys(names, 1) for name, names in shapes.items()}
+    study = load(tmp_path, json.dumps({"random": random, "limit_states": {"g": "norm <= 1"}}))
+    assert {v.dist: list(v.parameters) for v in study.random.values()} == shapes
