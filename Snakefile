@@ -2,3 +2,8 @@
 
 
 include: "rules/workflow.smk"
+
+
+rule all:
+    input:
+        rules.study.input,

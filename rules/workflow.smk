@@ -14,8 +14,7 @@ wildcard_constraints:
     point=r"\d+",
 
 
-rule all:
-    default_target: True
+rule study:
     input:
         "summary.json",
         "report.html",

@@ -83,5 +83,8 @@ def run_stage(
 
 def open_cycle(folder: Path) -> int:
     """Return the cycle whose update stopped the loop or, if none has, the first still to be updated."""
-    updates = [link for link in records.chain(folder) if link.path.stem == "update"]
-    return len(updates) - (bool(updates) and updates[-1].next == records.VERIFY)
+    cycle = 0
+    while (folder / records.cycle_file(cycle, "optimize")).exists():
+        cycle += 1
+    update = records.read_link(folder / records.cycle_file(cycle, "update"))
+    return cycle + (update is not None and update.next != records.VERIFY)

@@ -15,11 +15,19 @@ _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 
 def print_outcome(folder: Path, results: "Results") -> None:
     """Print the result table and, if there is one, where the report is."""
-    from rbdoflow.report import terminal  # rich is slow to import, and an error needs none of it
+    # Slow to import, and an error needs none of it.
+    from rbdoflow.report import terminal
+    from rbdoflow.report.verdict import sweep_verdict
+    from rbdoflow.report.words import visible
 
-    terminal.print_result(results.summary)
     if results.sweep:
+        verdict = sweep_verdict(results.summary, results.sweep)
+        print(visible(f"{results.summary['name']}: {verdict.headline}"))
         terminal.print_sweep(results.sweep)
+        for text in filter(None, [results.summary["reason"], *results.summary["warnings"]]):
+            print(f"warning: {visible(text)}")
+    else:
+        terminal.print_result(results.summary)
     if (folder / "report.html").is_file():
         print(f"\nReport: {folder / 'report.html'}")
 
