@@ -14,7 +14,8 @@ from rbdoflow.study.fields import Section
 from rbdoflow.study.schema import StudyFile
 from rbdoflow.study.spelling import CHOICE_ALIASES, DISTRIBUTION_ALIASES, KEY_ALIASES
 
-ADAPTERS = ("command", "python")
+# The module of rbdoflow.adapters that holds the options of each.
+ADAPTERS = {"calculix": "decks", "command": "command", "nastran": "decks", "python": "python"}
 INTRODUCTION = """\
 # Study reference
 
@@ -123,8 +124,8 @@ def json_schema() -> str:
                 required[name] = {"additionalProperties": {"required": keys}}
             if short := short_key(section):
                 definitions[section.__name__] = {"anyOf": [entry, entry["properties"][short]]}
-    for adapter in ADAPTERS:
-        options, more = schema_of(import_module(f"rbdoflow.adapters.{adapter}").Options, f"{adapter}.")
+    for adapter, module in ADAPTERS.items():
+        options, more = schema_of(import_module(f"rbdoflow.adapters.{module}").Options, f"{module}.")
         chosen = {"properties": {"adapter": {"const": adapter}}, "required": ["adapter"]}
         case = {"if": chosen, "then": {"properties": options["properties"]}}
         definitions["ModelEntry"].setdefault("allOf", []).append(case)

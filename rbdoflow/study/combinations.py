@@ -22,6 +22,11 @@ def _has_target(part: LimitState | System | None) -> bool:
 def _purpose(study: Study) -> Faults:
     if study.objective and not study.design:
         yield ["objective"], "there is no design variable to change. Add design, or remove the objective"
+    if study.objective and study.objective.is_comparison:
+        yield (
+            ["objective"],
+            "is a comparison. Give the quantity to minimize, and put limits under constraints",
+        )
     for section in ("system", "failure_cost", "proof_test"):
         if getattr(study, section) is not None and not study.limit_states:
             yield [section], "there is no failure mode for it to apply to. Add limit_states"

@@ -27,6 +27,10 @@ class Expression:
     steps: tuple[Step, ...] = field(compare=False, repr=False)
     error: Blame = field(compare=False, repr=False)
 
+    @property
+    def is_comparison(self) -> bool:
+        return any(self.steps[-1][0] is comparison for comparison in COMPARISONS.values())
+
     def evaluate(self, env: Mapping[str, Array]) -> Array:
         """Shape (n,) for a scalar and (n, k) for a vector, as in ``env``; n is 1 if nothing in it varies."""
         stack: list[Array] = []

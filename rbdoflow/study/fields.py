@@ -36,6 +36,8 @@ def _term(value: Any) -> int | float | str:
         raise ValueError("has no value. Give a number or an expression")
     if isinstance(value, bool | dict | list):
         raise ValueError(f"expected a number or an expression, not {quote(value)}")
+    if isinstance(value, str) and re.fullmatch(r"[-+]?\.(inf|nan)", value, re.IGNORECASE):
+        return value.replace(".", "")  # YAML's spelling; refused later, as an unknown name, with advice
     if isinstance(value, str) and read_number(value, percent=True) is None:
         # Word processors curl the quotes, which YAML then leaves in the text.
         return value.strip().strip("“”‘’„")

@@ -10,7 +10,8 @@ _PUNCTUATION, _STAND_INS = ",[]", "\U0010fff0\U0010fff1\U0010fff2"
 _HIDE, _SHOW = str.maketrans(_PUNCTUATION, _STAND_INS), str.maketrans(_STAND_INS, _PUNCTUATION)
 # Brackets, and the marks that no formula holds.
 _MARKS = re.compile(r"""[][(){}'"#]|: """)
-_BEFORE_FORMULA_BRACKET = re.compile(r"(?:[\w)\]]|[*/+^<=>] {0,8}|[\w)\]] {0,8}- {0,8})$")
+_BEFORE_FORMULA_BRACKET = re.compile(r"(?:[\w)\]]|[*/+^<=>≤≥] {0,8}|[\w)\]] {0,8}- {0,8})$")
+_AFTER_FORMULA_BRACKET = re.compile(r" {0,8}[-+*/^<=>≤≥]|\[")
 _QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*'?)""")
 _ODD_SPACES = re.compile("[\t\u00a0\u2007\u2009\u202f\u3000]")
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
@@ -40,22 +41,30 @@ def _plain_spaces(line: str) -> str:
 
 def _hide_formulas(line: str) -> str:
     """Hide the commas and brackets of ``max(a, b)`` and ``A[0]``, which end a value inside ``{...}``."""
-    pieces, done, start, depth = [], 0, 0, 0
-    for mark in _MARKS.finditer(line):
-        at = mark.start()
-        if mark[0] in "([":
-            if depth == 0 and (mark[0] == "(" or _BEFORE_FORMULA_BRACKET.search(line[max(at - 18, 0) : at])):
-                start, depth = at, 1
-            elif depth:
-                depth += 1
-        elif mark[0] not in ")]":
-            depth = 0
-        elif depth:
-            depth -= 1
-            if depth == 0:
-                pieces += [line[done:start], line[start : at + 1].translate(_HIDE)]
-                done = at + 1
+    pieces, done = [], 0
+    for start, end in _formula_brackets(line):
+        pieces += [line[done:start], line[start:end].translate(_HIDE)]
+        done = end
     return "".join(pieces) + line[done:]
+
+
+def _formula_brackets(line: str) -> list[tuple[int, int]]:
+    """The outermost spans in parentheses, or in brackets that touch a name or an operator."""
+    opened: list[int] = []
+    spans: list[tuple[int, int]] = []
+    for mark in _MARKS.finditer(line):
+        if mark[0] in "([":
+            opened.append(mark.start())
+        elif mark[0] not in ")]":
+            opened.clear()
+        elif opened:
+            start, end = opened.pop(), mark.end()
+            before = _BEFORE_FORMULA_BRACKET.search(line[max(start - 18, 0) : start])
+            if line[start] == "(" or before or _AFTER_FORMULA_BRACKET.match(line, end):
+                while spans and spans[-1][0] > start:
+                    spans.pop()
+                spans.append((start, end))
+    return spans
 
 
 def has_decimal_comma(items: Sequence[tuple[str, int, int]]) -> bool:
@@ -96,5 +105,5 @@ def syntax_hint(line: str, problem: str) -> str:
         return "Check that each bracket and quote is closed, and that commas part the entries"
     return (
         "Check the indentation and the space after each colon. "
-        "Quote a value that holds ': ' or starts with [, * or %"
+        "Quote a value that holds ': ' or starts with *, @ or %"
     )

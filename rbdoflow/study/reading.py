@@ -78,7 +78,8 @@ def _syntax_error(error: MarkedYAMLError, text: str, reader: "_Reader") -> Study
         # An open bracket or quote is noticed only lines later.
         problem, line = f"{problem} on line {line + 1}", context.line
     hint = layout.syntax_hint(lines[line], problem)
-    return reader.place(line).error(reader.key, f"not valid YAML: {problem}. {hint}")
+    key = reader.key if line == reader.line else ()
+    return reader.place(line).error(key, f"not valid YAML: {problem}. {hint}")
 
 
 class _Reader:

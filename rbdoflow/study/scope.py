@@ -11,7 +11,7 @@ from rbdoflow.arrays import Array
 from rbdoflow.study.document import Key, Node
 from rbdoflow.study.expression import Expression, Inequality, parse_expression, parse_inequality
 from rbdoflow.study.schema import StudyFile
-from rbdoflow.study.spelling import quote, suggest
+from rbdoflow.study.spelling import closest, quote, suggest
 from rbdoflow.study.tokens import is_name, normal_form
 
 _KINDS = {
@@ -20,6 +20,10 @@ _KINDS = {
     "random": "a random variable",
     "define": "a defined name",
     "models": "a model's output",
+}
+_HINTS = {
+    "e": "Declare it, or write exp(1) for Euler's number",
+    **dict.fromkeys(("inf", "nan"), "Give a finite value, or leave out a bound that does not apply"),
 }
 
 
@@ -64,8 +68,8 @@ class Scope:
         found = self.lookup(name)
         if found is None:
             known = [other for other, at in self.keys.items() if at[0] in sections]
-            hint = "Write exp(1), or declare it" if name == "e" and "E" not in known else suggest(name, known)
-            raise self.error(key, f"unknown name {quote(name)}. {hint}")
+            hint = None if closest(name, known, 1) else _HINTS.get(name.lower())
+            raise self.error(key, f"unknown name {quote(name)}. {hint or suggest(name, known)}")
         if self.keys[found][0] not in sections:
             allowed = " or ".join(_KINDS[section] for section in sections)
             raise self.error(key, f"'{found}' is {self.kind(found)}, but only {allowed} can stand here")

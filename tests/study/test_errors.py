@@ -49,6 +49,8 @@ def refusal(folder, text, *overrides):
         ("lower: 15, upper: 25", "lower: 25, upper: 15", ":5: design.h.lower:", "Swap the bounds"),
         ("start: 5", "start: 4", ":4: design.b.start:", "outside the bounds"),
         ("upper: 15", "upper: h", ":4: design.b.upper:", "'h' is a design variable"),
+        ("upper: 15", "upper: .inf", ":4: design.b.upper:", "finite"),
+        ("objective: b * h", "objective: b <= h", ":17: objective:", "is a comparison"),
         ("upper: 15", "upper: 1/0", ":4: design.b.upper:", "finite"),
         ("upper: 15", "upper: [9, 9], size: 3", ":4: design.b.upper:", "has 2 elements"),
         ("0.5]]", "0.9], [M, B, 0.9], [F, B, -0.9]]", ":13: correlation:", "not positive definite"),

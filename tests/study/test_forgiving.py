@@ -54,7 +54,8 @@ def test_json_is_a_study_too(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "safe", ["max(stress, 2 * F) <= limit", "v[0] * max(v[1:], [F, 1])[0] <= 2 * [1, 2]"]
+    "safe",
+    ["max(stress, 2 * F) <= limit", "[stress, F] <= limit", "v[0] * max(v[1:], [F, 1])[0] <= 2 * [1, 2]"],
 )
 def test_commas_and_brackets_of_a_formula_need_no_quotes(tmp_path, safe):
     study = load(tmp_path, changed("stress <= limit", safe, changed("L: 500", "L: 500, v: [1,2,3]")))
