@@ -1,0 +1,101 @@
+"""RBDO by OpenTURNS, which has no method for it: its FORM inside SciPy's SLSQP."""
+
+import functools
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import openturns as ot
+from black_box import STEP, BlackBox
+from scipy.optimize import minimize
+
+
+@dataclass(frozen=True)
+class Settings:
+    """Both loops' tolerance, a factor on the margins, and whether d beta / d design is supplied."""
+
+    tolerance: float | None = None
+    factor: float = 1.0
+    sensitivities: bool = False
+
+
+# "tuned" is the cheapest of 72 combinations of solver, tolerance, factor, warm start and sensitivities that
+# reaches the optimum, picked with hindsight for each problem. The line search depends on the margins' units.
+SETTINGS = {
+    "defaults": dict.fromkeys(("short_column", "cantilever", "youn_choi"), Settings()),
+    "tuned": {
+        "short_column": Settings(1e-3, 1000, sensitivities=True),
+        "cantilever": Settings(1e-2, 1000, sensitivities=True),
+        "youn_choi": Settings(1e-3, 1000, sensitivities=True),
+    },
+}
+
+
+def optimize(box: BlackBox, settings: Settings, folder: Path) -> dict[str, float]:
+    """Return the design."""
+    ot.Log.Show(ot.Log.NONE)
+
+    @functools.cache
+    def analyses(*design: float) -> list[tuple[float, ot.FORMResult]]:
+        return [_form(box, settings, np.array(design), mode) for mode in range(len(box.targets))]
+
+    constraint = {"type": "ineq", "fun": lambda d: [beta for beta, _ in analyses(*d)] - box.targets}
+    if settings.sensitivities:
+        constraint["jac"] = lambda d: [
+            _slopes(box, d, mode, *found) for mode, found in enumerate(analyses(*d))
+        ]
+    result = minimize(
+        box.cost,
+        box.start,
+        jac=box.cost_gradient,
+        method="SLSQP",
+        bounds=[(variable["lower"], variable["upper"]) for variable in box.design.values()],
+        constraints=constraint,
+        options={"ftol": settings.tolerance or 1e-6, "eps": 1e-3},
+    )
+    return box.named(result.x)
+
+
+def _distribution(box: BlackBox, design: np.ndarray) -> ot.Distribution:
+    families = {
+        "normal": ot.Normal,
+        "lognormal": lambda *moments: ot.LogNormalMuSigma(*moments).getDistribution(),
+    }
+    laws = zip(box.random.values(), box.means(design), strict=True)
+    marginals = [families[law["dist"]](mean, law["std"]) for law, mean in laws]
+    # Only normal variables are correlated here, so Pearson's coefficient is the copula's.
+    return ot.JointDistribution(marginals, ot.NormalCopula(ot.CorrelationMatrix(box.correlation())))
+
+
+def _form(box: BlackBox, settings: Settings, design: np.ndarray, mode: int) -> tuple[float, ot.FORMResult]:
+    inputs = _distribution(box, design)
+    margin = ot.PythonFunction(len(box.random), 1, lambda x: [settings.factor * box.margins(design, x)[mode]])
+    steps = STEP * np.array(box.means(box.start))
+    margin.setGradient(ot.NonCenteredFiniteDifferenceGradient(steps, margin.getEvaluation()))
+    tolerance = settings.tolerance or ot.AbdoRackwitz().getMaximumAbsoluteError()
+    solver = ot.AbdoRackwitz()
+    solver.setMaximumCallsNumber(10_000)
+    solver.setMaximumAbsoluteError(tolerance)
+    solver.setMaximumRelativeError(tolerance)
+    solver.setMaximumResidualError(tolerance * settings.factor)
+    solver.setMaximumConstraintError(tolerance * settings.factor)
+    solver.setStartingPoint(inputs.getMean())
+    failure = ot.ThresholdEvent(ot.CompositeRandomVector(margin, ot.RandomVector(inputs)), ot.Less(), 0.0)
+    form = ot.FORM(solver, failure)
+    form.run()
+    result = form.getResult()
+    side = -1 if result.getIsStandardPointOriginInFailureSpace() else 1
+    return side * result.getHasoferReliabilityIndex(), result
+
+
+def _slopes(box: BlackBox, design: np.ndarray, mode: int, beta: float, result: ot.FORMResult) -> np.ndarray:
+    """d beta / d design at the design point u, at the least cost in runs."""
+    u, x = np.array(result.getStandardSpaceDesignPoint()), result.getPhysicalSpaceDesignPoint()
+    if not set(box.design) & set(box.inputs):  # The design variables are means of independent normals.
+        return -u / beta / [law["std"] for law in box.random.values()]
+    # dg/dd / |dg/du|; the gradient is parallel to u, so one run along u gives its length.
+    outward = _distribution(box, design).getInverseIsoProbabilisticTransformation()(u + 1e-5 * u / abs(beta))
+    at_mpp = box.margins(design, x)[mode]
+    length = abs(box.margins(design, outward)[mode] - at_mpp) / 1e-5
+    moved = np.array([box.margins(design + step, x)[mode] for step in np.diag(STEP * design)])
+    return (moved - at_mpp) / (STEP * design) / length
