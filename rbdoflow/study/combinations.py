@@ -20,6 +20,8 @@ def _has_target(part: LimitState | System | None) -> bool:
 
 
 def _purpose(study: Study) -> Faults:
+    if not study.objective and (written := study.document.child("objective")) and not written.text:
+        yield ["objective"], "has no value. Give what to minimize, or remove the key for an analysis"
     if study.objective and not study.design:
         yield ["objective"], "there is no design variable to change. Add design, or remove the objective"
     if study.objective and study.objective.is_comparison:

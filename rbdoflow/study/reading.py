@@ -22,6 +22,8 @@ from rbdoflow.study.spelling import quote, read_number
 from rbdoflow.text import decode, is_unicode
 
 _WORDS = {"": None, "~": None, "null": None, "true": True, "false": False}
+# Three accents in a row, or what the first byte of a Shift-JIS kana looks like.
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f\s“”‘’]{3}|[ƒ‚]")
 _CORE = "tag:yaml.org,2002:"
 _TAGS = {None, "!"} | {_CORE + name for name in ("str", "int", "float", "bool", "null", "map", "seq")}
 
@@ -66,7 +68,7 @@ def plain_scalar(text: str, place: Place) -> Node:
 def _refuse_foreign_code_page(text: str, path: Path) -> None:
     """Western words have few accents in a row; Cyrillic or Japanese misread as Western has little else."""
     for number, line in enumerate(text.split("\n"), start=1):
-        if re.search(r"[^\x00-\x7f\s“”‘’]{3}", re.split(r"(?:^|\s)#", line)[0]):
+        if _NOT_WESTERN.search(re.split(r"(?:^|\s)#", line)[0]):
             message = "this text is in a code page that the file does not name. Save the file as UTF-8"
             raise Place(path, number).error((), message)
 

@@ -50,6 +50,7 @@ def refusal(folder, text, *overrides):
         ("start: 5", "start: 4", ":4: design.b.start:", "outside the bounds"),
         ("upper: 15", "upper: h", ":4: design.b.upper:", "'h' is a design variable"),
         ("upper: 15", "upper: .inf", ":4: design.b.upper:", "finite"),
+        ("objective: b * h", "objective:", ":17: objective:", "no value"),
         ("objective: b * h", "objective: b <= h", ":17: objective:", "is a comparison"),
         ("upper: 15", "upper: 1/0", ":4: design.b.upper:", "finite"),
         ("upper: 15", "upper: [9, 9], size: 3", ":4: design.b.upper:", "has 2 elements"),
@@ -138,7 +139,9 @@ def test_limits(tmp_path, limit):
     assert f"limit of {limit}" in refusal(tmp_path, TOO_MUCH[limit])
 
 
-@pytest.mark.parametrize(("encoding", "word"), [("cp1251", "Балка"), ("cp1253", "Δοκός"), ("gbk", "悬臂梁")])
+@pytest.mark.parametrize(
+    ("encoding", "word"), [("cp1251", "Балка"), ("cp1253", "Δοκός"), ("gbk", "悬臂梁"), ("cp932", "ビーム")]
+)
 def test_an_unknown_code_page_is_refused_where_it_would_garble_a_label(tmp_path, encoding, word):
     assert refusal(tmp_path, changed("aspect", word).encode(encoding)).startswith(
         ":19: this text is in a code page"
