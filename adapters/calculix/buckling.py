@@ -23,6 +23,10 @@ _WINDOW = (20.0, 1500.0)
 _AIM = 100.0
 _MOST_RUNS = 8
 _AGREEMENT = 1e-3
+_DOES_NOT_SCALE = (
+    "the buckling factor does not follow the load of the *BUCKLE step. "
+    "CalculiX counts a preload's temperatures and initial stresses as buckling load too"
+)
 # The field of a data line that holds the size of the load.
 _MAGNITUDE = {"CLOAD": 2, "DLOAD": 2, "DSLOAD": 2, "BOUNDARY": 3}
 
@@ -65,12 +69,12 @@ def buckle(solver: Solver, deck: Deck, mesh: Mesh, modes: int, variables: set[st
             break
         found = solve(found.lowest / _AIM)
     else:
-        raise ValueError("the buckling factor does not settle as the load is scaled. Is the model held?")
+        raise ValueError(_DOES_NOT_SCALE)
     # Forces and pressures alone are known to scale. All else must show it in a second run.
     initial = any(card.options.get("TYPE") != "TEMPERATURE" for card in deck.find("INITIALCONDITIONS"))
     doubtful = preloaded or initial or found.job.nonlinear or any(map(_is_load, deck.find("BOUNDARY")))
     if (doubtful or not held) and abs(solve(found.scale / 3).lowest / found.lowest - 1) > _AGREEMENT:
-        raise ValueError("the buckling factor does not scale with the load of the *BUCKLE step")
+        raise ValueError(_DOES_NOT_SCALE)
     return found
 
 

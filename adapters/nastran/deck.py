@@ -66,9 +66,10 @@ class Deck:
         """Ask for the lowest `count` roots by Lanczos, whatever the deck asks for.
 
         A lower bound would hide an overload, and MYSTRAN's MGIV method prints wrong buckling factors.
+        The shift is zero because MYSTRAN's default, -1, finds only negative factors in overloaded shear.
         """
         bulk = card_pattern("EIGRL", "EIGR", "EIGB").sub(
-            lambda card: f"EIGRL,{fields(card[0])[0]},0.,,{count}\n", self.bulk
+            lambda card: f"EIGRL,{fields(card[0])[0]},0.,,{count},,,0.\n", self.bulk
         )
         return replace(self, bulk=bulk)
 

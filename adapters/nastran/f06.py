@@ -9,7 +9,7 @@ from itertools import islice
 from ..numbers import leading_numbers, read_numbers
 from .rows import Rows
 
-_TITLE = re.compile(r"\s+(?:\S ){3}\s*(?:\S ){2}|\s+[A-Z](?: [A-Z]){2}   [A-Z] [A-Z] ")
+_TITLE = re.compile(r"[ 0] *(?:[A-Z] +){7}")  # in spaced letters
 _SUBCASE = re.compile(r"(?: OUTPUT FOR |0.{90,}\s)SUBCASE\s*(\d+)\s*$")
 _MODE_SHAPE = re.compile(r"\s+(?:OUTPUT FOR EIGENVECTOR|EIGENVALUE =)")
 _FATAL = re.compile(r"[ 0]*(?:\*ERROR|[*^]{3} (?:USER|SYSTEM) FATAL)")
@@ -75,7 +75,7 @@ class _Reader:
             self.printed.swallowed += leading_numbers(line.partition(":")[2], 3)
         elif _MESSAGE.match(line):
             self._table = None
-        elif _TITLE.match(f" {line[1:]} ") and not any(mark in line for mark in ".,"):
+        elif _TITLE.match(line):
             self._start(line[1:].replace(" ", ""))
         elif self._table:
             self._table(line[1:])  # the first column steers the printer

@@ -37,7 +37,7 @@ class NastranSolution:
             return output.per_mode(frequencies(self._mode_tables(output)[0], output.modes))
         if output.result == "buckling_factor":
             factors = [eigenvalue for table in self._mode_tables(output) for eigenvalue, _ in table]
-            if np.abs(factors).min() < 1e-8 * np.abs(factors).max():
+            if np.abs(factors).min() < max(1e-12, 1e-8 * np.abs(factors).max()):
                 raise ValueError("the model is singular: it buckles under no load at all. Check the supports")
             return output.per_mode(buckling_factors(factors, output.modes))
         return self._field(output)

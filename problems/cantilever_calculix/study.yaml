@@ -23,9 +23,9 @@ models:
       gauss_stress: {result: stress, set: ROOT, component: zz, reduce: absmax}
 
 define:
-  # CalculiX prints stress at the Gauss points: 1/sqrt(3) of the way to the section's corner,
-  # and (1 - 1/sqrt(3)) / 2 of the way along the first of ten elements.
-  stress: gauss_stress * sqrt(3) / (1 - (1 - 1 / sqrt(3)) / 20)
+  # CalculiX prints stress at Gauss points. In a B32R the outermost lies 0.90618 of the way to the section's
+  # corner, and (1 - 1/sqrt(3)) / 2 of the way along the first of the ten elements.
+  stress: gauss_stress / 0.90618 / (1 - (1 - 1 / sqrt(3)) / 20)
 
 objective: w * t
 

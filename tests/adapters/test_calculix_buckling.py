@@ -121,12 +121,11 @@ def test_a_preload_is_not_scaled_and_must_itself_be_stable(tmp_path):
         assert "already buckled under the preload" in model.failure(x=preload)
 
 
-def test_a_thermal_preload(tmp_path):
+def test_a_thermal_preload_which_ccx_mixes_into_the_buckling_load_fails(tmp_path):
     held = COLUMN + "TIP, 3, 3\n*INITIAL CONDITIONS, TYPE=TEMPERATURE\nNALL, 0\n"
     step = buckle("*CLOAD\n11, 3, -1e7\n", option=", PERTURBATION")
     model = calculix(tmp_path, held + static("*TEMPERATURE\nNALL, {{ x }}\n") + step, FACTOR)
-    assert model.run(x=10)["factor"] < 0.9 * model.run(x=0)["factor"]
-    assert "already buckled" in model.failure(x=40)
+    assert "does not follow the load" in model.failure(x=10)
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ class Model:
     def failure(self, **point):
         outputs, failure = self._run(point)
         assert all(np.isnan(value).all() for value in outputs.values()), outputs
-        return failure
+        return failure.replace(str(self.folder), "")  # the folder is named after the test
 
 
 def solver_model(adapter):
