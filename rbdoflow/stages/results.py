@@ -13,7 +13,7 @@ from rbdoflow.stages import records
 
 SUMMARY = "summary.json"
 REPORT = "report.html"
-PRODUCTS = (SUMMARY, REPORT, "history.csv", "sweep.csv", "sweep.svg")
+PRODUCTS = (SUMMARY, "history.csv", "sweep.csv", "sweep.svg", REPORT)  # in the order of the rules
 SEAL = ".products.json"
 
 _PARTS = (

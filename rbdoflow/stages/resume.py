@@ -27,8 +27,12 @@ _TEMPORARY = re.compile(r"\..+\.[0-9a-f]{12}\.tmp")
 class Survey:
     """What a result folder holds for a plan."""
 
-    current: list[Path]  # each after those it was made from
+    lineages: list[list[Path]]  # the current files of each case, each after those it was made from
     finished: bool
+
+    @property
+    def current(self) -> list[Path]:
+        return [path for lineage in self.lineages for path in lineage]
 
 
 def _entries(folder: Path, pattern: str | re.Pattern[str]) -> list[Path]:
@@ -76,25 +80,23 @@ def survey(plan: Plan) -> Survey:
     """Find the files that can be kept. A loop that ended `failed` keeps none, so that it is tried again."""
     for name in (provenance.NAME, results.SUMMARY):
         records.read_stored(plan.folder / name)  # refuses a newer format
-    current: list[Path] = []
-    ends = []
+    lineages, ends = [], []
     for case in plan.cases:
         folder = plan.folder / case.name
         links = [] if _ended_failed(folder) else list(records.chain(folder, case.digest))
-        current += [link.path for link in links]
+        lineages.append([link.path for link in links])
         if records.is_finished(links):
             ends.append(links[-1])
-            current += _sealed_products(folder, links[-1:])
+            lineages[-1] += _sealed_products(folder, links[-1:])
     finished = len(ends) == len(plan.cases)
-    if plan.is_sweep and finished:
-        current += _sealed_products(plan.folder, ends)
-    return Survey(current, finished)
+    shared = _sealed_products(plan.folder, ends) if plan.is_sweep and finished else []
+    return Survey([lineage + shared for lineage in lineages], finished)
 
 
 def _sealed_products(folder: Path, sources: list[records.Link]) -> list[Path]:
     if not results.is_sealed(folder, sources):
         return []
-    return [folder / name for name in (*results.PRODUCTS, results.SEAL) if (folder / name).exists()]
+    return [folder / name for name in results.PRODUCTS if (folder / name).exists()]
 
 
 def _remove_stale(folder: Path, keep: set[Path]) -> None:
@@ -124,12 +126,14 @@ def prepare(plan: Plan) -> None:
     if any(map(_ended_failed, folders)):
         RunStore(plan.store).forget_failures()
     keep = {*found.current, *map(_log_of, found.current)}
+    keep |= {path.with_name(results.SEAL) for path in keep if path.name == results.REPORT}
     for folder in folders:
         _remove_stale(folder, keep)
     if len(folders) > 1:
         with contextlib.suppress(OSError):
             (plan.folder / "points").rmdir()
-    _settle_times(found.current)
+    for lineage in found.lineages:
+        _settle_times(lineage)
     provenance.record(plan, finished=found.finished)
 
 
