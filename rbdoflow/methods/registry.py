@@ -4,6 +4,7 @@ from rbdoflow.methods.auto_kriging import AutoKriging, suits_kriging
 from rbdoflow.methods.auto_two_point import AutoTwoPoint
 from rbdoflow.methods.ecard import Ecard
 from rbdoflow.methods.method import Method
+from rbdoflow.methods.multilevel import Multilevel
 from rbdoflow.methods.nested import Nested
 from rbdoflow.methods.sampled import is_sampled
 from rbdoflow.methods.sora import Sora
@@ -14,6 +15,7 @@ from rbdoflow.problem import Problem
 METHODS: dict[str, type[Method]] = {
     "ecard": Ecard,
     "kriging": AutoKriging,
+    "multilevel": Multilevel,
     "nested": Nested,
     "sora": Sora,
     "tana": Tana,
