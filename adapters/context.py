@@ -18,6 +18,8 @@ from .dialect import Dialect
 from .hooks import Hook
 from .rendering import Templates
 
+_LARGEST_COPY = 2**20
+
 
 def _inside(name: str) -> str:
     # Anywhere else, what an earlier or a parallel run wrote could pass for this one's.
@@ -45,6 +47,7 @@ class Context:
         self.templates = Templates(self._directory, dialect, model.files)
         with self.blame("prepare"):
             self._hook = Hook(prepare, self._directory, model.files) if prepare else None
+        self._arguments = self._hook.accepted(model.inputs, study.constants) if self._hook else {}
 
     @contextmanager
     def blame(self, *key: str | int) -> Iterator[None]:
@@ -66,7 +69,10 @@ class Context:
         """Refuse what is sure to go wrong in a run. `prepared` are the outputs taken from the hook."""
         known = {*self._model.inputs, *self._study.constants, "study_dir"}
         if self._hook:
-            needs = [(name, f"{self._hook.name}()") for name in sorted(self._hook.required)]
+            needs = [
+                (name, f"{self._hook.name}()")
+                for name in sorted(self._hook.required - {*self._arguments.values()})
+            ]
         else:
             needs = list(self.templates.needs())
         for name, place in needs:
@@ -94,7 +100,7 @@ class Context:
 
     def _constants(self) -> dict[str, Any]:
         """Only those that are read, so that editing another costs no run."""
-        read = self.templates.names() | (self._hook.parameters if self._hook else frozenset())
+        read = self.templates.names() | self._arguments.keys()
         return {k: v for k, v in self._study.constants.items() if k in read and k not in self._model.inputs}
 
     def fingerprint(self) -> dict[str, Any]:
@@ -106,8 +112,7 @@ class Context:
         """The templates' variables at one point. Runs the hook, which may reject the point."""
         values = self.fixed() | {name: self._typed(name, value) for name, value in inputs.items()}
         if self._hook:
-            wanted = self._hook.parameters | (inputs.keys() if self._hook.takes_all_inputs else set())
-            values |= self._hook({name: value for name, value in values.items() if name in wanted})
+            values |= self._hook({parameter: values[name] for name, parameter in self._arguments.items()})
         return values
 
     def _typed(self, name: str, value: Any) -> Any:
@@ -119,9 +124,7 @@ class Context:
 
     def warnings(self) -> tuple[str, ...]:
         """An input that reaches no file has no effect, which mostly means a number was left in the deck."""
-        if self._hook and self._hook.takes_all_inputs:
-            return ()
-        read = self.templates.names() | (self._hook.parameters if self._hook else frozenset())
+        read = self.templates.names() | self._arguments.keys()
         return tuple(
             f"The input '{name}' is in no template, so it has no effect on the model. "
             f"Write {{{{ {name} }}}} where it belongs, or remove it from inputs."
@@ -147,7 +150,7 @@ class Context:
         return written
 
     def link_files(self, folder: Path, reserved: Collection[Path]) -> None:
-        """Link the model's ``files`` into the run's folder, but not where an old result could pass for new."""
+        """Put the model's ``files`` into the run's folder, but not where an old result could pass for new."""
         for file in self._model.files:
             file = self._directory / file
             name = file.relative_to(self._directory) if file.is_relative_to(self._directory) else Path("..")
@@ -156,10 +159,11 @@ class Context:
             if link.exists() or any(path.is_relative_to(name) for path in reserved):
                 continue
             link.parent.mkdir(parents=True, exist_ok=True)
-            try:
+            # A copy, where that is cheap, keeps the original from a program that edits its input.
+            if file.is_file() and file.stat().st_size < _LARGEST_COPY:
+                shutil.copy(file, link)
+            else:
                 link.symlink_to(file)
-            except OSError:  # a file system without links
-                (shutil.copytree if file.is_dir() else shutil.copy2)(file, link)
 
 
 def prepared_value(key: str, values: Mapping[str, Any]) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 
 import jinja2
 import numpy as np
-from jinja2.filters import sync_do_join
+from jinja2.filters import sync_do_join, sync_do_map
 
 from rbdoflow.files import plain
 
@@ -48,11 +48,17 @@ class Dialect:
                 values = [environment.getitem(value, attribute) for value in values]
             return sync_do_join(context, map(self.text, values), d)
 
+        @jinja2.pass_context
+        def map_items(context: Any, values: Any, *arguments: Any, **keywords: Any) -> Any:
+            # jinja2's own asks for the truth of its input, which an array refuses to give.
+            return sync_do_map(context, list(values), *arguments, **keywords)
+
         environment.undefined = jinja2.StrictUndefined
         environment.finalize = self.text
         environment.keep_trailing_newline = True
         environment.filters.update(
             join=join,
+            map=map_items,
             small=partial(nastran_field, width=8),
             large=partial(nastran_field, width=16),
             tojson=lambda value, indent=None: json.dumps(plain(value), indent=indent),

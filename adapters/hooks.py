@@ -4,7 +4,8 @@ import inspect
 import sys
 import threading
 import traceback
-from collections.abc import Callable, Iterator, Mapping, Sequence
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
 from pathlib import Path
@@ -46,9 +47,19 @@ class Hook:
         self._function: Callable[..., Any] = function
         parameters = inspect.signature(function).parameters.values()
         named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
-        self.parameters = frozenset(p.name for p in named)
+        self._parameters = frozenset(p.name for p in named)
         self.required = frozenset(p.name for p in named if p.default is p.empty)
-        self.takes_all_inputs = any(p.kind is p.VAR_KEYWORD for p in parameters)
+        self._takes_all_inputs = any(p.kind is p.VAR_KEYWORD for p in parameters)
+
+    def accepted(self, inputs: Collection[str], constants: Collection[str]) -> dict[str, str]:
+        """The parameter for each name that the function asks for; ``**keywords`` asks for all inputs."""
+        # Python reads the micro sign in a parameter's name as the Greek mu, and so on.
+        spelt = {name: unicodedata.normalize("NFKC", name) for name in (*inputs, *constants, "study_dir")}
+        return {
+            name: parameter
+            for name, parameter in spelt.items()
+            if parameter in self._parameters or (self._takes_all_inputs and name in inputs)
+        }
 
     def call(self, arguments: Mapping[str, Any]) -> Any:
         """Return what the function returns; any exception becomes RunFailed."""

@@ -18,6 +18,7 @@ from .context import Context
 from .imports import local_imports
 
 _SCRIPT = re.compile(r"\.(awk|bash|bat|cmd|exe|jar|jl|js|lua|m|php|pl|ps1|py|pyz|r|rb|sce|sh|tcl|zsh)", re.I)
+_INTERPRETER = re.compile(r"(python|pypy|perl|ruby|node|julia|Rscript|octave|lua|tclsh|[a-z]{0,2}sh)[\d.]*")
 _EXPRESSION = re.compile(r"\{\{.*?\}\}")
 
 
@@ -88,6 +89,8 @@ class Command:
             return False
         if index == 0:
             return "/" in word or os.access(path, os.X_OK)
+        if index == 1 and _INTERPRETER.fullmatch(Path(self._typed[0]).name):
+            return True
         with path.open("rb") as stream:
             return bool(_SCRIPT.fullmatch(path.suffix)) or stream.read(4).startswith((b"#!", b"\x7fELF"))
 

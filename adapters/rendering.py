@@ -145,8 +145,10 @@ def _compile(text: str, name: str, dialect: Dialect) -> Source:
     environment = dialect.configure(jinja2.Environment())
     try:
         tree = environment.parse(_keep_stray_comment_marks(text, dialect.comment), name, name)
+        # Without the built-in names, since a constant may be called range or log.
+        built_in, environment.globals = set(environment.globals), {}
         names = frozenset(meta.find_undeclared_variables(tree))
-        needs, sets = _needs(tree, names), _sets(tree)
+        needs, sets = _needs(tree, names - built_in), _sets(tree)
         includes = tuple(filter(None, meta.find_referenced_templates(tree)))
         return Source(text, digest, environment.compile(tree, name, name), includes, names, needs, sets)
     except jinja2.TemplateSyntaxError as error:

@@ -6,6 +6,7 @@ is changed until the lowest factor found lies in `_WINDOW`. A mode could then be
 times below the next one. Above the window, f / (f - 1) is so near 1 that rounding shows in the factor.
 """
 
+import re
 from dataclasses import dataclass, replace
 
 from rbdoflow.evaluation.adapter import RunFailed
@@ -16,17 +17,19 @@ from ..results import buckling_factors
 from .deck import Card, Deck, Step, number
 from .job import Job, run_job
 from .mesh import Mesh
-from .stability import freedom, preload_is_stable
+from .stability import freedom, layout, preload_is_stable
 
 _FIRST_SCALE = 0.01
 _WINDOW = (20.0, 1500.0)
 _AIM = 100.0
 _MOST_RUNS = 8
 _AGREEMENT = 1e-3
+_HARMLESS = re.compile(r"STEP|BUCKLE|CLOAD|DLOAD|DSLOAD|BOUNDARY|NSET|ELSET|\w*(PRINT|FILE|OUTPUT)")
 _DOES_NOT_SCALE = (
-    "the buckling factor does not follow the load of the *BUCKLE step. "
-    "CalculiX counts a preload's temperatures and initial stresses as buckling load too"
+    "the buckling factor does not follow the load of the *BUCKLE step. Either the model is singular, as is a "
+    "beam that is free to twist, or CalculiX mixes a preload's temperatures or stresses into the load"
 )
+_confirmed: set[str] = set()  # layouts whose factor was the same at two scales
 # The field of a data line that holds the size of the load.
 _MAGNITUDE = {"CLOAD": 2, "DLOAD": 2, "DSLOAD": 2, "BOUNDARY": 3}
 
@@ -70,12 +73,22 @@ def buckle(solver: Solver, deck: Deck, mesh: Mesh, modes: int, variables: set[st
         found = solve(found.lowest / _AIM)
     else:
         raise ValueError(_DOES_NOT_SCALE)
-    # Forces and pressures alone are known to scale. All else must show it in a second run.
-    initial = any(card.options.get("TYPE") != "TEMPERATURE" for card in deck.find("INITIALCONDITIONS"))
-    doubtful = preloaded or initial or found.job.nonlinear or any(map(_is_load, deck.find("BOUNDARY")))
-    if (doubtful or not held) and abs(solve(found.scale / 3).lowest / found.lowest - 1) > _AGREEMENT:
-        raise ValueError(_DOES_NOT_SCALE)
+    # A beam that is free to twist moves no node, so pushing it shows nothing, yet it ruins the modes.
+    held = held and (not mesh.bars or layout(deck) in _confirmed)
+    if not held or preloaded or found.job.nonlinear or not _has_only_forces(deck):
+        if abs(solve(found.scale / 3).lowest / found.lowest - 1) > _AGREEMENT:
+            raise ValueError(_DOES_NOT_SCALE)
+        _confirmed.add(layout(deck))
     return found
+
+
+def _has_only_forces(deck: Deck) -> bool:
+    """Forces, pressures and body loads are known to scale. Anything else must show it in a second run."""
+    return (
+        all(_HARMLESS.fullmatch(card.keyword) for card in deck.steps[-1].cards)
+        and all(card.options.get("TYPE") == "TEMPERATURE" for card in deck.find("INITIALCONDITIONS"))
+        and not any(map(_is_load, deck.find("BOUNDARY")))
+    )
 
 
 def _check(solver: Solver, deck: Deck, mesh: Mesh, preloaded: bool) -> bool:
@@ -92,7 +105,9 @@ def _check(solver: Solver, deck: Deck, mesh: Mesh, preloaded: bool) -> bool:
         raise ValueError("CalculiX would count the preload's prescribed displacement again as buckling load")
     free = freedom(solver, deck, mesh)
     if free == "mechanism":
-        raise ValueError("the model is singular: part of it can move freely. Check the supports")
+        raise ValueError(
+            "the model is singular: it can move freely. Check the supports, and for hourglassing"
+        )
     if preloaded and not preload_is_stable(solver, deck, mesh):
         raise ValueError("the structure has already buckled under the preload, so it has no positive factor")
     return free == "none"

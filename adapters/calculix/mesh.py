@@ -24,7 +24,7 @@ class Mesh:
     def nodes(self) -> dict[int, list[float]]:
         """Coordinates by node."""
         rows = (row for card in self._deck.find("NODE") for row in card.rows())
-        return {int(row[0]): [number(text) for text in [*row[1:], "", "", ""][:3]] for row in rows}
+        return {_id(row[0]): [number(text) for text in [*row[1:], "", "", ""][:3]] for row in rows}
 
     @cached_property
     def size(self) -> float:
@@ -77,6 +77,12 @@ class Mesh:
         return sets
 
 
+def _id(text: str) -> int:
+    if not text.isdigit():
+        raise ValueError(f"the node or element number '{text}' is not an integer. Try {{{{ ... | int }}}}")
+    return int(text)
+
+
 def _element_rows(card: Card) -> list[list[int]]:
     """Each element's number and nodes, which may run over several lines."""
     kind = _CONTINUUM.fullmatch(card.options.get("TYPE", ""))
@@ -85,5 +91,5 @@ def _element_rows(card: Card) -> list[list[int]]:
     for fields in card.rows():
         if not rows or len(rows[-1]) >= length:
             rows.append([])
-        rows[-1] += map(int, filter(None, fields))
+        rows[-1] += map(_id, filter(None, fields))
     return [row[:length] for row in rows]

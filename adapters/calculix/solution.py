@@ -42,11 +42,7 @@ class CalculixSolution:
             factors = [factor for step in steps for factor in self._buckle(step).factors]
             return output.per_mode(buckling_factors(factors, output.modes))
         if output.result == "frequency":
-            tables, index = (
-                self._job(steps[0]).printed.modes,
-                self._deck.steps_with("FREQUENCY").index(steps[0]),
-            )
-            return output.per_mode(frequencies(tables[index] if index < len(tables) else [], output.modes))
+            return output.per_mode(self._frequencies(steps[0], output.modes))
         table = self._table(steps[0], _VARIABLES[str(output.result)])
         ids = self._ids(output, steps[0])
         if output.result == "reaction":
@@ -73,7 +69,7 @@ class CalculixSolution:
 
     def _buckle(self, step: int) -> Buckled:
         if step not in self._buckled:
-            deck = replace(self._deck, steps=self._deck.steps[:step])
+            deck = self._up_to(step)
             self._buckled[step] = buckle(self._solver, deck, self._mesh, self._modes, self._variables)
             self.warnings += self._buckled[step].job.warnings
         return self._buckled[step]
@@ -85,6 +81,17 @@ class CalculixSolution:
             self._whole = run_job(self._solver, self._deck, self._mesh, self._variables)
             self.warnings += self._whole.warnings
         return self._whole
+
+    def _frequencies(self, step: int, modes: list[int]) -> list[float]:
+        tables, index = self._job(step).printed.modes, self._deck.steps_with("FREQUENCY").index(step)
+        values = frequencies(tables[index] if index < len(tables) else [], modes)
+        # A free body is fine from its seventh mode on, but its first is rounding.
+        if 1 in modes and freedom(self._solver, self._up_to(step), self._mesh) not in ("none", "unknown"):
+            raise ValueError("the model is singular: it can move freely, so mode 1 has no stiffness")
+        return values
+
+    def _up_to(self, step: int) -> Deck:
+        return replace(self._deck, steps=self._deck.steps[:step])
 
     def _table(self, step: int, variable: str) -> Table:
         job = self._job(step)
@@ -104,8 +111,10 @@ class CalculixSolution:
         largest = np.abs(motion.values).max()
         if not np.isfinite(largest):
             raise RunFailed(f"ccx printed displacements that are not finite in step {step}")
-        deck = replace(self._deck, steps=self._deck.steps[:step])
-        if largest > self._mesh.size > 0 and freedom(self._solver, deck, self._mesh) != "none":
+        if not largest > self._mesh.size > 0:
+            return
+        free = freedom(self._solver, self._up_to(step), self._mesh)
+        if free != "none" and (free != "unknown" or largest > 1e4 * self._mesh.size):
             raise RunFailed(
                 f"the model is singular: it moves by {largest:.2g} in step {step}. Check the supports"
             )

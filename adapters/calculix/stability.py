@@ -4,6 +4,7 @@ CalculiX finishes normally in both cases.
 """
 
 import hashlib
+from contextlib import suppress
 from dataclasses import replace
 from typing import Literal
 
@@ -22,33 +23,40 @@ Freedom = Literal["none", "translation", "mechanism", "unknown"]
 # Displacement / (size * strain) is about the slenderness in a held model, and 1 / rounding in a free one.
 _FREE = 1e8
 _MOST_LOADED_NODES = 2000
-_CONNECTIONS = ("ELEMENT", "NSET", "ELSET", "BOUNDARY", "EQUATION", "MPC", "TIE", "SURFACE", "RIGIDBODY")
 _known: dict[str, Freedom] = {}
+
+
+def layout(deck: Deck) -> str:
+    """A digest of how the model is connected and held, which its sizes and loads do not change."""
+    # Ties count only by their kind: in a shape study, their nodes and weights change with every run.
+    kinds = sorted({card.keyword for card in deck.model})
+    cards = [*deck.find("ELEMENT", "NSET", "ELSET"), *_supports(deck), *kinds]
+    return hashlib.sha256("".join(map(str, cards)).encode()).hexdigest()
+
+
+def _supports(deck: Deck) -> list[Card]:
+    return [Card.of(card.line, (row[:3] for row in card.rows())) for card in deck.find("BOUNDARY")]
 
 
 def freedom(solver: Solver, deck: Deck, mesh: Mesh) -> Freedom:
     """Whether the model can move without strain in the deck's last step: push it everywhere, and look.
 
-    That depends on how the model is connected and held, not on its sizes, so it is found once per process.
+    This costs one static run for each `layout` that a process meets.
     """
-    supports = [Card.of(c.line, (row[:3] for row in c.rows())) for c in deck.find("BOUNDARY")]
-    connections = [card for card in deck.find(*_CONNECTIONS) if card.keyword != "BOUNDARY"]
-    key = hashlib.sha256("".join(map(str, connections + supports)).encode()).hexdigest()
-    if key not in _known:
-        try:
-            _known[key] = _push(solver, deck, mesh, supports)
-        except RunFailed:
-            return "unknown"
-    return _known[key]
+    key = layout(deck)
+    if mesh.elements and key not in _known:
+        with suppress(RunFailed):
+            _known[key] = _push(solver, deck, mesh)
+    return _known.get(key, "unknown")
 
 
-def _push(solver: Solver, deck: Deck, mesh: Mesh, supports: list[Card]) -> Freedom:
+def _push(solver: Solver, deck: Deck, mesh: Mesh) -> Freedom:
     nodes = sorted({node for _, nodes in mesh.elements.values() for node in nodes})
     nodes = nodes[:: len(nodes) // _MOST_LOADED_NODES + 1]
     plane = any(kind.startswith(("CPS", "CPE", "CAX", "T2D", "B2")) for kind, _ in mesh.elements.values())
     random = np.random.default_rng(0)
     loads = [(node, axis, real(random.normal())) for node in nodes for axis in (1, 2, 3)[: 3 - plane]]
-    cards = [Card("STEP"), Card("STATIC"), *supports, Card.of("CLOAD", loads)]
+    cards = [Card("STEP"), Card("STATIC"), *_supports(deck), Card.of("CLOAD", loads)]
     cards += [Card.id_set("ELSET", "RBDOFLOW", list(mesh.elements)), Card("EL PRINT,ELSET=RBDOFLOW", "E\n")]
     model = [card for card in deck.model if card.keyword != "BOUNDARY"]
     model += [card for step in deck.steps for card in step.find("NSET")]

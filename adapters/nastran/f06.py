@@ -10,7 +10,7 @@ from ..numbers import leading_numbers, read_numbers
 from .rows import Rows
 
 _TITLE = re.compile(r"[ 0] *(?:[A-Z] +){7}")  # in spaced letters
-_SUBCASE = re.compile(r"(?: OUTPUT FOR |0.{90,}\s)SUBCASE\s*(\d+)\s*$")
+_SUBCASE = re.compile(r"(?: OUTPUT FOR |0.{90,}\s)(?:SUBCASE|SUBCOM|SYMCOM|SYM|REPCASE)\s*(\d+)\s*$")
 _MODE_SHAPE = re.compile(r"\s+(?:OUTPUT FOR EIGENVECTOR|EIGENVALUE =)")
 _FATAL = re.compile(r"[ 0]*(?:\*ERROR|[*^]{3} (?:USER|SYSTEM) FATAL)")
 _MESSAGE = re.compile(r"[ 0]*(?:\*{3} |\*[A-Z]|\^{3}|MAX\*|>> )")

@@ -36,7 +36,7 @@ class Rows:
         ):
             if re.fullmatch(pattern, title):
                 return lambda line: self._grid(quantity, line)
-        kind = re.match(r"STRESSESIN(.*)|STRESSESFORELEMENTTYPE(.*)", title)
+        kind = re.match(r"STRESS(?:ESIN|(?=DISTRIBUTION))(.*)|STRESSESFORELEMENTTYPE(.*)", title)
         if not kind or re.search("ELAS|BUSH|SPRING", title):
             return None
         self._by_grid = False

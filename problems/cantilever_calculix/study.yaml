@@ -1,4 +1,5 @@
-# The lightest rectangular cantilever under two random tip loads. Units: inch, pound.
+# The cantilever, with sag and root stress from CalculiX
+# Units: inch, pound.
 constants:
   L: 100
   allowed_sag: 2.2535
@@ -23,9 +24,8 @@ models:
       gauss_stress: {result: stress, set: ROOT, component: zz, reduce: absmax}
 
 define:
-  # CalculiX prints stress at Gauss points. In a B32R the outermost lies 0.90618 of the way to the section's
-  # corner, and (1 - 1/sqrt(3)) / 2 of the way along the first of the ten elements.
-  stress: gauss_stress / 0.90618 / (1 - (1 - 1 / sqrt(3)) / 20)
+  # The outermost point at which CalculiX prints a B32R's stress is 0.90618 of the way to the corner.
+  stress: gauss_stress / 0.90618
 
 objective: w * t
 

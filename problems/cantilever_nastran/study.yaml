@@ -1,4 +1,5 @@
-# The lightest rectangular cantilever under two random tip loads. Units: inch, pound.
+# The cantilever, with sag and root stress from Nastran
+# Units: inch, pound.
 constants:
   L: 100
   allowed_sag: 2.2535

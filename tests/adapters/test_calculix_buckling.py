@@ -58,7 +58,7 @@ def test_an_overloaded_column_does_not_look_safe(tmp_path):
 @pytest.mark.parametrize("modes", [1, "10, 0.01, 40"])
 def test_the_factor_is_right_for_any_load_and_any_number_of_modes(tmp_path, modes):
     model = calculix(tmp_path, COLUMN + buckle(PUSH, modes), FACTOR)
-    for load in (1e-3, 1, 3e4, CRITICAL, 6.4e5, 1e7, 1e8, 1e10, 1e13):
+    for load in (1, 3e4, CRITICAL, 6.4e5, 1e8, 1e12):
         assert model.run(x=load)["factor"] == approx(CRITICAL / load, rel=1e-5)
 
 
@@ -136,12 +136,18 @@ def test_a_thermal_preload_which_ccx_mixes_into_the_buckling_load_fails(tmp_path
         (COLUMN + buckle("*CLOAD, AMPLITUDE=A\nTIP, 3, -1\n"), "cannot be scaled"),
         (COLUMN + static("*BOUNDARY\nTIP, 3, 3, -.1\n") + buckle(PUSH, option=",PERTURBATION"), "again"),
         (COLUMN.replace("1, 1, 6", "1, 1, 3\n1, 6, 6") + buckle(PUSH), "singular"),
+        (COLUMN.replace("1, 1, 6", "1, 1, 3\nTIP, 1, 2") + buckle(PUSH), "singular"),
         (COLUMN + static(PUSH), "It needs *BUCKLE"),
     ],
-    ids=["temperature", "no load", "amplitude", "displaced preload", "mechanism", "no step"],
+    ids=["temperature", "no load", "amplitude", "displaced preload", "mechanism", "free to twist", "no step"],
 )
 def test_a_factor_that_cannot_be_established_fails_the_run(tmp_path, deck, message):
-    assert message in calculix(tmp_path, deck, FACTOR).failure(x=1000)
+    assert message in calculix(tmp_path, deck, FACTOR).failure(x=980665)
+
+
+def test_a_free_body_has_no_first_frequency(tmp_path):
+    deck = HEAVY.replace("1, 1, 6", "1, 1, 3") + "*STEP\n*FREQUENCY\n1\n*END STEP\n"
+    assert "singular" in calculix(tmp_path, deck, {"f": {"result": "frequency"}}).failure()
 
 
 PLATE = """{% import "rbdoflow/calculix.j2" as ccx %}

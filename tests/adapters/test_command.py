@@ -55,6 +55,10 @@ def test_encodings_of_templates_and_output(tmp_path, encoding):
     }
 
 
+def test_a_constant_may_have_the_name_of_a_built_in(tmp_path):
+    assert rendered(tmp_path, "{{ log }} {{ range }}", constants={"log": 1, "range": 2}) == "1 2"
+
+
 def test_a_script_in_a_folder_with_spaces(tmp_path):
     script = "import json, sys\nx = float(sys.argv[1])\nprint('PEAK', -x)\n"
     script += "json.dump({'a': {'b': [x, 2]}, 'a.c': 3}, open('out.json', 'w'))"
@@ -184,6 +188,12 @@ def test_a_hook_prepares_data_gives_outputs_and_rejects_points(tmp_path):
     assert "mesh.py:4: ValueError: stiffeners cross" in model.failure(x=-1)
     (tmp_path / "helper.py").write_text(HOOK["helper.py"].replace("x * x", "x + x"))
     assert model.run(x=3)["y"] == 12
+
+
+def test_a_hook_takes_names_as_python_spells_them(tmp_path):
+    files = {"mesh.py": "def build(µ, **others):\n    return {'a': µ + sum(others.values())}"}
+    model = copying(tmp_path, "{{ a }}", files=files, prepare="mesh.py:build", point={"µ": 1, "x": 2})
+    assert model.run() == {"y": 3}
 
 
 def full(folder, constants=None):

@@ -126,8 +126,7 @@ def ten_bar_stresses(areas, load):
 
 
 def data_hook(**data):
-    """The files and key of a `prepare` hook that returns fixed data."""
-    return {
-        "files": {"mesh.py": f"def build():\n    return {json.dumps(data)}\n"},
-        "prepare": "mesh.py:build",
-    }
+    """The files and key of a `prepare` hook that returns fixed data; meshes come as arrays."""
+    items = (f"{k}={'np.array' * (k in ('xyz', 'quads'))}({json.dumps(v)})" for k, v in data.items())
+    source = f"import numpy as np\ndef build():\n    return dict({', '.join(items)})\n"
+    return {"files": {"mesh.py": source}, "prepare": "mesh.py:build"}
