@@ -16,6 +16,7 @@ from rbdoflow.reliability.mpp import FLAT, LARGEST_BETA, Band, Mpp, Settings
 STILL_VALID = 0.05
 """Estimates for far modes are kept until a design variable has moved by this fraction of its scale."""
 PROBES = 4
+DIRECTIONS = 96
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,8 @@ class Searcher:
     responses: Responses
     settings: Settings
     approximation: str = "direct"
+    looks_around: bool = False
+    """Whether ``assess`` also tries points all over the target's sphere, for an MPP that the search missed."""
 
     @classmethod
     def on_true_model(cls, problem: Problem) -> "Searcher":
@@ -31,8 +34,8 @@ class Searcher:
         return cls(problem, Settings(tolerance, options.max_iterations), options.search)
 
     @classmethod
-    def on_approximation(cls, responses: Responses) -> "Searcher":
-        return cls(responses, Settings(tolerance=2e-6, max_iterations=30))
+    def on_approximation(cls, responses: Responses, looks_around: bool = False) -> "Searcher":
+        return cls(responses, Settings(tolerance=2e-6, max_iterations=30), looks_around=looks_around)
 
     def anchors(self, design: Array, starts: Mapping[int, Array], bands: Sequence[Band]) -> dict[int, Anchor]:
         modes, states = sorted(starts), self.responses.at(design)
@@ -70,9 +73,31 @@ class Searcher:
             modes = {int(np.argmin(betas - np.nan_to_num(requirements.own)))}
         mean = responses.random.mean_point(design)
         starts = {j: known[j].point if j in known and not known[j].is_flat else mean for j in modes}
-        found = self.anchors(design, starts, requirements.bands(fixed[0]))
+        found = self.anchors(design, starts, bands := requirements.bands(fixed[0]))
+        if self.looks_around and found:
+            rivals = self.anchors(design, self._lower_points(design, found), bands)
+            found |= {
+                j: anchor for j, anchor in rivals.items() if anchor.beta < found[j].beta and not anchor.reason
+            }
         betas[list(found)] = [anchor.beta for anchor in found.values()]
         return Analysis(design, fixed, betas, known | found, screened_at)
+
+    def _lower_points(self, design: Array, anchors: dict[int, Anchor]) -> dict[int, Array]:
+        """For each mode that has one, a point as far out as its anchor where the margin is clearly lower."""
+        modes = sorted(
+            (j for j, anchor in anchors.items() if anchor.beta > 0), key=lambda j: anchors[j].beta
+        )[:20]
+        directions = np.random.default_rng(0).standard_normal((DIRECTIONS, self.responses.random.dim))
+        directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+        lower = {}
+        for j in modes:
+            point = anchors[j].point
+            mirrored = point * (1 - 2 * np.eye(len(point)))
+            u = np.vstack([directions * np.linalg.norm(point), mirrored, -point])
+            margins = np.nan_to_num(self.responses.margins(design, u, np.full(len(u), j)), nan=np.inf)
+            if margins.min() < anchors[j].margins[0] - 0.01 * anchors[j].slope:
+                lower[j] = u[np.argmin(margins)]
+        return lower
 
     def _anchor(self, design: Array, mode: int, mpp: Mpp, band: Band) -> Anchor:
         u, margins = mpp.u[None], np.array([mpp.margin])

@@ -29,6 +29,8 @@ class Auto(Method):
     max_cycles = 120
     is_sure = False
     fallback: str
+    is_global: bool
+    """Whether the stand-in holds all that was learnt. Then a step that turns back is no cause for a move limit."""
 
     @abstractmethod
     def stand_in(self, state: State) -> tuple[Responses, State]:
@@ -71,16 +73,16 @@ class Auto(Method):
                 replace(state, analysis=analysis, mpp_shift=self.mpp_shift(analysis, state.analysis))
             )
         state = note(replace(state, design=state.current.design), failures=recall(state, "failures") + 1)
-        return self.remember(self._narrowed(state, 0.4))
+        return self.remember(self._narrowed(state, 0.4, 0.0))
 
     def update(self) -> State:
         state = note(self.state, cycles=recall(self.state, "cycles") + 1)
         step, error = state.step, recall(state, "error", np.inf)
-        if step and step.optimal and error <= self.options.beta_tolerance and self.is_grounded(state):
-            if self.is_met(state.current) and not self.doubts():
-                state = self.remember(self._examined(state))
-                if state.status:
-                    return state
+        confirmed = step and step.optimal and error <= self.options.beta_tolerance / 2
+        if confirmed and self.is_met(state.current) and not self.doubts() and self.is_grounded(state):
+            state = self.remember(self._examined(state))
+            if state.status:
+                return state
         stuck = step is not None and error < 0.05 and (not step.feasible or bool(self.doubts()))
         state = note(state, stuck=recall(state, "stuck") + 1 if stuck else 0)
         if (
@@ -90,12 +92,12 @@ class Auto(Method):
         ):
             return self._handed_over(state)
         if step and 0.05 < error < np.inf and error > 0.7 * recall(state, "earlier_error", np.inf):
-            return self._narrowed(state, 0.6)
+            return self._narrowed(state, 0.6, 0.4)
         return state
 
     def optimize(self) -> State:
         responses, state = self.stand_in(self.state)
-        self._searcher, limits = Searcher.on_approximation(responses), self.limits()
+        self._searcher, limits = Searcher.on_approximation(responses, self.is_global), self.limits()
         requirements, design = self.requirements, state.design
         precision = Precision(self.precision.objective / 30, self.precision.beta / 10)
         self._around = self._searcher.assess(requirements, design, _forgetting(state.current))
@@ -119,6 +121,15 @@ class Auto(Method):
         state = redesign.advance(
             state, optimum, limits, self.options.move_limit or self.widest_move, self.precision
         )
+        if self.is_global and state.step:
+            widened = np.full(
+                len(limits),
+                min(
+                    limits.max() * (1.6 if state.step.held else 1),
+                    self.options.move_limit or self.widest_move,
+                ),
+            )
+            state = replace(state, step=replace(state.step, limits=widened))
         return self.remember(replace(state, predicted=_unconfirmed(predicted)))
 
     def deciding(self, analysis: Analysis, least_weight: float = 0.01) -> list[int]:
@@ -196,10 +207,11 @@ class Auto(Method):
         expected, found = (all_margins(r, design, points, far) for r in (responses, problem))
         return far[(found < expected - 0.4 * np.abs(expected)).any(axis=0)]
 
-    def _narrowed(self, state: State, factor: float) -> State:
+    def _narrowed(self, state: State, factor: float, least: float) -> State:
+        """Cut the move limits to a ``factor`` of the last step, but to no less than ``least`` of what they were."""
         assert state.step is not None
         moved = np.max(np.abs(state.step.change) / self.problem.design.scale(state.design))
-        limits = np.minimum(state.step.limits, factor * max(moved, 0.02))
+        limits = np.clip(factor * max(moved, 0.02), least * state.step.limits, state.step.limits)
         return replace(state, step=replace(state.step, limits=limits, optimal=False))
 
     def _handed_over(self, state: State) -> State:

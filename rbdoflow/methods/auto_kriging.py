@@ -31,7 +31,7 @@ class Spacing:
 
 
 WIDE = Spacing(np.inf, 0.03, 0.15)
-CLOSE = Spacing(0.03, 0.003, 0.01)
+CLOSE = Spacing(0.06, 0.003, 0.01)
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,7 @@ def suits_kriging(problem: Problem) -> bool:
 
 class AutoKriging(Auto):
     fallback = "two_point"
+    is_global = True
     move_limit = 1.0
     widest_move = 1.0
 

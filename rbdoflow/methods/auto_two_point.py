@@ -14,6 +14,7 @@ class AutoTwoPoint(Auto):
     """One gradient a cycle at each MPP that decides the answer. The other modes borrow the most telling of those."""
 
     fallback = "sora"
+    is_global = False
     move_limit = 0.5
     widest_move = 0.7
 

@@ -71,7 +71,9 @@ class Method(ABC):
         """Decide whether the loop has converged; if so, the status says so."""
         state, analysis = self.state, self.state.current
         settled = state.step and state.step.optimal and state.step.gain <= self.objective_tolerance()
-        if not (settled and state.mpp_shift <= SETTLED_MPP and self.is_met(analysis) and not self.doubts()):
+        # Between two rival MPPs the search may hop for ever, at a design that no longer moves.
+        still = state.mpp_shift <= SETTLED_MPP or state.idle > 0
+        if not (settled and still and self.is_met(analysis) and not self.doubts()):
             return state
         if surprises := self._surprises():
             bands = self.requirements.bands(analysis.objective)

@@ -25,7 +25,7 @@ class RandomVector:
         self._moving = [name for name in study.random if roots[name] & study.design.keys()]
         self._defines = [s for s in study.order if isinstance(s, str) and any(s in r for r in roots.values())]
         start = self._scope(design.start[None])
-        self.all = Layout({name: self._size(name, start) for name in study.random})
+        self.all = Layout({name: variable.size for name, variable in study.random.items()})
         self._at_start = {name: self._checked(name, start) for name in study.random}
         self.layout = Layout({name: size for name, size in self.all.sizes.items() if name in set(used)})
         self.dim = self.layout.size
@@ -92,13 +92,6 @@ class RandomVector:
     def _build(self, name: str, scope: Values) -> Marginal:
         parameters = {key: as_columns(value) for key, value in self._parameters(name, scope).items()}
         return marginal(self._study.random[name].dist, parameters)
-
-    def _size(self, name: str, scope: Values) -> int | None:
-        sizes = {*Layout.of(self._parameters(name, scope)).sizes.values(), self._study.random[name].size}
-        known = sorted(size for size in sizes if size is not None)
-        if len(known) > 1:
-            raise self._study.error(("random", name), f"its size and parameters differ in length: {known}")
-        return known[0] if known else None
 
     def _checked(self, name: str, scope: Values) -> Marginal:
         try:
