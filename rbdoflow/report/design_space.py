@@ -21,7 +21,7 @@ def design_space_plot(space: Record, summary: Record) -> str:
         chart.region(_outlines(contours), colour)
         chart.line(_lines(contours, 0.0), colour)
         chart.legend(label, colour)
-    _draw_objective(chart, space)
+    _draw_objective(chart, space, summary.get("objective"))
     _mark(chart, (summary.get("baseline") or {}).get("design"), "baseline", hollow=True)
     _mark(chart, summary.get("design"), "design", hollow=False)
     return markup(chart.picture())
@@ -53,13 +53,17 @@ def _outlines(contours: ContourGenerator) -> list[Array]:
     return [ring for points, offsets in polygons for ring in np.split(points, offsets[1:-1])]
 
 
-def _draw_objective(chart: Chart, space: Record) -> None:
+def _draw_objective(chart: Chart, space: Record, reached: float | None) -> None:
     objective = np.array(space["objective"], dtype=float)
     known = objective[np.isfinite(objective)]
     if not known.size or known.min() == known.max():
         return
     ticks = linear_axis("", [known.min(), known.max()], pad=0).ticks
-    levels = [level for level, _ in ticks if known.min() < level < known.max()]
+    levels = [level for level, _ in ticks]
+    if reached is not None:
+        # The contour through the design shows why it is the optimum; it takes its nearest neighbour's place.
+        levels[np.abs(np.subtract(levels, reached)).argmin()] = reached
+    levels = [level for level in levels if known.min() < level < known.max()]
     contours = _contours(space, objective)
     chart.line(
         (line for level in levels for line in _lines(contours, level)),

@@ -29,8 +29,9 @@ class Mode:
 
 def risk_shares(summary: Record) -> list[Bar]:
     """Return the system's shares, else each limit state's part of the summed probabilities."""
-    shares = (summary.get("system") or {}).get("shares")
-    if not shares:
+    system = summary.get("system") or {}
+    shares = system.get("shares") or {}
+    if not shares and system.get("kind") != "parallel":
         pfs = {k: state.get("pf") or 0.0 for k, state in (summary.get("limit_states") or {}).items()}
         total = sum(pfs.values())
         shares = {label: pf / total for label, pf in pfs.items()} if total else {}

@@ -7,15 +7,15 @@ from rbdoflow.report.findings import Finding, beta_of
 from rbdoflow.report.svg import ALERT, COLOURS, GRID, INK, MUTED, add, canvas, markup
 
 _WIDTH, _HEIGHT, _EDGE = 170, 30, 10
-_REACHES = (0.05, 0.1, 0.2, 0.5, 1.0)
+_REACHES = (0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
 
 
 def reach(rows: Sequence[Finding]) -> float:
-    """Return the half-width in beta of a scale on which the checks near their targets can be read."""
+    """Return the half-width in beta of a scale that holds the checks below or near their targets."""
     needed = [0.0]
     for row in rows:
         centre = _centre(row)
-        if centre is not None and row.sampled is not None and abs(row.sampled - centre) < 0.3:
+        if centre is not None and row.sampled is not None and row.sampled - centre < 0.3:
             needed += [abs(end - centre) for end in _interval(row) if math.isfinite(end)]
     return next((half for half in _REACHES if half >= max(needed)), _REACHES[-1])
 

@@ -1,6 +1,7 @@
 """Each probability of a study beside its target and its sampled check."""
 
 import math
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
@@ -13,6 +14,8 @@ Record = Mapping[str, Any]
 
 # An unchecked index may fall this far below its target before it is called a miss.
 BETA_SLACK = 0.01
+# A sampled pf above this multiple of its target is not called met, however wide its interval.
+PF_SLACK = 1.1
 
 
 class Standing(Enum):
@@ -21,6 +24,7 @@ class Standing(Enum):
     MISSED = ("missed", "bad")
     SHORT = ("missed, not checked", "bad")
     UNDECIDED = ("check undecided", "caution")
+    LOOSE = ("within a wide error", "caution")
     UNCHECKED = ("not checked", "caution")
     CLOSE = ("met within error", "good")
     MET = ("met", "good")
@@ -79,8 +83,13 @@ class Finding:
             return Standing.SHORT if short else Standing.UNCHECKED
         if self.check.get("meets_target") is None:
             return Standing.UNDECIDED
-        upper = self.check.get("upper") or 0.0
-        return Standing.CLOSE if upper > (pf_of(self.target) or 0.0) else Standing.MET
+        if self.excess(self.check.get("pf")) > PF_SLACK:
+            return Standing.LOOSE
+        return Standing.CLOSE if self.excess(self.check.get("upper")) > 1 else Standing.MET
+
+    def excess(self, pf: float | None) -> float:
+        """Return `pf` as a multiple of the allowed probability of failure."""
+        return (pf or 0.0) / (pf_of(self.target) or sys.float_info.min)
 
     @property
     def reserve(self) -> float:
@@ -124,6 +133,6 @@ def worst_beta(record: Record) -> float | None:
 
 
 def _unsorted(record: Record) -> list[Finding]:
-    overall = {"system": "System", "proof_test": "Failing the proof test"}
+    overall = {"system": "System", "proof_test": "Proof test"}
     rows = [Finding(label, record[key], overall=True) for key, label in overall.items() if record.get(key)]
     return rows + [Finding(label, entry) for label, entry in (record.get("limit_states") or {}).items()]

@@ -1,7 +1,6 @@
 """report.html: one file that needs no network and runs no script."""
 
 import functools
-import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from typing import Any
@@ -53,9 +52,20 @@ def render(results: Results) -> str:
         "failures": results.failures,
         "provenance": provenance,
         "study": study,
-        "study_text": json.dumps(study, indent=2, ensure_ascii=False),
+        "bounds": _active_bounds(summary, study),
     }
     return _environment().get_template("page.html.j2").render(context)
+
+
+def _active_bounds(summary: Record, study: Record) -> dict[str, str]:
+    """Name the bound, lower or upper, at which a design variable has come to rest."""
+    found = {}
+    for name, variable in (study.get("design") or {}).items():
+        elements = words.elements({name: (summary.get("design") or {}).get(name)}).items()
+        for (label, value), lower, upper in zip(elements, variable["lower"], variable["upper"], strict=False):
+            if value is not None and min(value - lower, upper - value) < 1e-6 * (upper - lower):
+                found[label] = "lower" if value - lower < upper - value else "upper"
+    return found
 
 
 @functools.cache

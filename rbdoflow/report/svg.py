@@ -18,7 +18,7 @@ INK, MUTED, GRID, ALERT = "#1c2530", "#5b6673", "#e3e7ec", "#b3261e"
 # After Okabe and Ito's palette, which colour-blind readers can tell apart.
 COLOURS = ("#0072b2", "#d55e00", "#009e73", "#cc79a7", "#e69f00", "#56b4e9")
 
-_LEFT, _RIGHT, _TOP, _BOTTOM, _LEGEND_LINE = 66, 16, 10, 42, 17
+_LEFT, _RIGHT, _TOP, _BOTTOM, _LEGEND_LINE = 78, 16, 10, 42, 17
 
 
 def canvas(width: float, height: float, description: str) -> Element:

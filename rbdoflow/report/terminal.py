@@ -39,10 +39,11 @@ def print_result(summary: Record) -> None:
         for row in rows[:SHOWN]
     ]
     _print_table(("limit state", "target", "beta", "pf", "sampled beta", "verdict"), cells)
-    if len(rows) > SHOWN:
-        _say(f"... and {len(rows) - SHOWN:,} more in the report")
-    for warning in summary.get("warnings") or ():
+    _say_more(rows)
+    warnings = summary.get("warnings") or []
+    for warning in warnings[:SHOWN]:
         _say(f"warning: {warning}", "yellow")
+    _say_more(warnings)
 
 
 def print_check(description: Record) -> None:
@@ -126,6 +127,11 @@ def _console() -> Console:
 
 def _say(text: str, style: str = "") -> None:
     _console().print(_text(text, style), soft_wrap=True)
+
+
+def _say_more(items: Sequence[object]) -> None:
+    if len(items) > SHOWN:
+        _say(f"... and {len(items) - SHOWN:,} more in the report")
 
 
 def _print_table(header: Sequence[str], rows: Sequence[Iterable[str | Text]]) -> None:

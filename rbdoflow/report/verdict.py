@@ -4,8 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rbdoflow.report.findings import Finding, Record, Standing, findings, pf_of
-from rbdoflow.report.words import counted, index
+from rbdoflow.report.findings import Finding, Record, Standing, findings
+from rbdoflow.report.words import counted, index, number, probability
 
 _STOPPED = {
     None: ("caution", "Unfinished", "These are the figures so far. Run the same command again to resume."),
@@ -31,7 +31,7 @@ def verdict(summary: Record) -> Verdict:
     done = "Analysis finished" if summary.get("objective") is None else "Converged"
     targets = [row for row in findings(summary) if row.standing is not Standing.NO_TARGET]
     if not targets:
-        return Verdict("neutral", done, "The study sets no reliability target, so none is confirmed.")
+        return Verdict("neutral", done, _untargeted(summary))
     if missed := [row for row in targets if row.standing.tone == "bad"]:
         return Verdict("bad", f"{done}, but {_share(missed, targets)} missed", _worst_miss(missed))
     if doubtful := [row for row in targets if row.standing.tone == "caution"]:
@@ -67,7 +67,7 @@ def _share(some: Sequence[Finding], targets: Sequence[Finding]) -> str:
 
 def _worst_miss(missed: Sequence[Finding]) -> str:
     def excess(row: Finding) -> float:
-        return (row.check.get("pf") or row.entry.get("pf") or 0.0) / (pf_of(row.target) or 1.0)
+        return row.excess(row.check.get("pf") or row.entry.get("pf"))
 
     worst = max(missed, key=excess)
     source, beta = ("sampling", worst.sampled) if worst.check else ("the analysis", worst.beta)
@@ -75,20 +75,32 @@ def _worst_miss(missed: Sequence[Finding]) -> str:
         return f"{worst.label}: {source} finds it less safe than the target, beta {index(worst.target)}."
     return (
         f"{worst.label}: {source} gives beta {index(beta)} against a target of {index(worst.target)},"
-        f" or {excess(worst):,.2f} times the allowed probability of failure."
+        f" or {number(excess(worst), 3)} times the allowed probability of failure."
     )
 
 
 def _doubt(doubtful: Sequence[Finding]) -> str:
-    if any(row.check for row in doubtful):
-        return "The sampled check could not decide. Allow it more runs with verify.runs."
-    return "No sampled check was made on the true model. Run with --set verify.mode=report to get one."
+    if row := next((row for row in doubtful if row.check), None):
+        found = f"sampling gives pf {row.sampled_text()[1]}, which does not settle it"
+        return f"{row.label}: {found}. Raise verify.runs or lower verify.cov."
+    return "No sampled check was made on the true model. It takes verify.mode=report and runs to spare."
 
 
 def _confirmation(targets: Sequence[Finding]) -> str:
     close = [row for row in targets if row.standing is Standing.CLOSE]
     if not close:
         return "On the true model, each 95% interval lies wholly on the safe side of its target."
+    most = max(row.excess(row.check["upper"]) for row in close)
     return (
-        f"Checked on the true model; {_share(close, targets)} met within the sampling error (95% interval)."
+        f"On the true model, {_share(close, targets)} met within the sampling error:"
+        f" the 95% interval reaches {most:.2f} times the allowed probability of failure."
     )
+
+
+def _untargeted(summary: Record) -> str:
+    """Give the figure that such a study is run for: the system's pf, or the weakest limit state's."""
+    if not (rows := findings(summary)):
+        return "The study has no limit state."
+    row = rows[0]
+    sampled = f"by sampling, {row.sampled_text()[1]}" if row.check else "not checked by sampling"
+    return f"No target is set. {row.label}: pf {probability(row.entry.get('pf'))}; {sampled}."

@@ -15,9 +15,15 @@ def text_of(page):
 
 def test_the_verdict_comes_first_and_the_evidence_after_it():
     page = render(records.complete())
-    order = "verdict design reliability warnings convergence importance risk design-space constraints runs provenance"
-    assert re.findall(r'<section id="([^"]+)"', page) == order.split()
-    for expected in ("216.71", "+58.2%", "8.668", "β by FORM", "3.002 pf 1.34e-3 (1.29e-3 to 1.39e-3)"):
+    order = "verdict design reliability warnings convergence importance risk design-space constraints"
+    assert re.findall(r'<section id="([^"]+)"', page) == [*order.split(), "assumptions", "runs", "provenance"]
+    for expected in (
+        "216.71",
+        "+58.2%",
+        "b 8.668 (5.48) h ▲ 25",
+        "β by FORM",
+        "3.002 pf 1.34e-3 (1.29e-3 to 1.39e-3)",
+    ):
         assert expected in text_of(page)
 
 
@@ -67,7 +73,7 @@ def test_a_check_without_a_beta_shows_what_it_does_know(check, shown):
 
 def test_a_large_study_lists_every_variable_and_limit_state_in_a_small_file():
     page = render(records.large())
-    assert all(f">A[{i}]<" in page for i in range(86))
+    assert all(f"<dt>A[{i}] " in page for i in range(86))
     assert all(f">sway[{i}]<" in page for i in range(358))
     assert len(page) < 300_000
 

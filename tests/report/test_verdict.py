@@ -22,6 +22,7 @@ def with_state(**state):
         ({"check": check(2.9, meets_target=False)}, Standing.MISSED, "bad"),
         ({"beta": 6.0, "check": check(2.9, meets_target=False)}, Standing.MISSED, "bad"),
         ({"check": check(3.0, meets_target=None, cov=0.5)}, Standing.UNDECIDED, "caution"),
+        ({"check": check(2.93, cov=0.2)}, Standing.LOOSE, "caution"),
         ({"check": None}, Standing.UNCHECKED, "caution"),
         ({"beta": 2.5, "check": None}, Standing.SHORT, "bad"),
         ({"beta": 1.0, "target": None}, Standing.NO_TARGET, "good"),
@@ -51,6 +52,7 @@ def test_a_study_that_did_not_converge_is_never_green_and_says_why(status):
 def test_without_a_target_nothing_is_confirmed():
     record = summary(objective=None, limit_states={"sag": limit_state(target=None, check=check(3.0, None))})
     assert (verdict(record).tone, verdict(record).headline) == ("neutral", "Analysis finished")
+    assert "sag: pf 1.35e-3; by sampling, 1.35e-3 (1.30e-3 to 1.40e-3)" in verdict(record).detail
 
 
 def test_a_miss_is_listed_before_hundreds_of_tighter_limit_states():

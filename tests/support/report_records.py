@@ -92,7 +92,12 @@ def complete(label="yielding"):
         label: limit_state(check=check(3.002) | {"notes": [label]}),
         "sag": limit_state(4.2, check=check(4.18)),
     }
-    study = {"name": label, "reliability": {"name": "form"}}
+    study = {
+        "name": label,
+        "reliability": {"name": "form"},
+        "design": {"b": {"lower": [5.0], "upper": [15.0]}, "h": {"lower": [15.0], "upper": [25.0]}},
+        "limit_states": {label: {"safe": "stress <= Y"}},
+    }
     provenance = {"seed": 0, "study": study, "files": {label: "ab" * 32}, "source": {"overrides": [label]}}
     record = summary(name=label, limit_states=states, constraints={label: 0.25}, warnings=[label])
     return Results(record, history(label), provenance, design_space(label), [label])
