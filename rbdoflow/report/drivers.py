@@ -28,11 +28,15 @@ class Mode:
 
 
 def risk_shares(summary: Record) -> list[Bar]:
-    """Return the system's shares, else each limit state's part of the summed probabilities."""
+    """Return the system's shares, else each limit state's part of the summed (sampled) probabilities."""
     system = summary.get("system") or {}
     shares = system.get("shares") or {}
     if not shares and system.get("kind") != "parallel":
-        pfs = {k: state.get("pf") or 0.0 for k, state in (summary.get("limit_states") or {}).items()}
+        pfs = {
+            row.label: row.check.get("pf") or row.entry.get("pf") or 0.0
+            for row in findings(summary)
+            if not row.overall
+        }
         total = sum(pfs.values())
         shares = {label: pf / total for label, pf in pfs.items()} if total else {}
     return _largest(shares, {}) if len(shares) > 1 else []

@@ -93,15 +93,17 @@ class Finding:
 
     @property
     def reserve(self) -> float:
-        """How far beta lies above the target (above zero, without one); infinite if unknown."""
-        beta = self.sampled if self.beta is None else self.beta
-        return math.inf if beta is None else beta - (self.target or 0.0)
+        """How far the lower of the two betas lies above the target (above zero, without one)."""
+        if 1 in (self.entry.get("pf"), self.check.get("pf")):
+            return -math.inf
+        known = [beta for beta in (self.beta, self.sampled) if beta is not None]
+        return min(known, default=math.inf) - (self.target or 0.0)
 
     def sampled_text(self) -> tuple[str, str]:
         """Return the check's beta and its pf with the 95% interval, or what is known in their place."""
         check = self.check
         if check.get("verdict"):
-            return MISSING, f"failure is {check['verdict']}"
+            return f"failure is {check['verdict']}", probability(check.get("pf"))
         if check.get("pf") is None and check.get("upper") is not None:
             least = beta_of(check["upper"])
             return (MISSING if least is None else f"> {index(least)}"), f"< {probability(check['upper'])}"
@@ -123,7 +125,9 @@ def governing(record: Record) -> Finding | None:
     """Return what limits safety in service: the least reserve over a target, else the lowest beta."""
     rows = [row for row in _unsorted(record) if row.beta is not None]
     rows = [row for row in rows if row.entry is not record.get("proof_test")]
-    return min(rows, key=lambda row: (row.target is None, row.reserve), default=None)
+    return min(
+        rows, key=lambda row: (row.target is None, (row.beta or 0.0) - (row.target or 0.0)), default=None
+    )
 
 
 def worst_beta(record: Record) -> float | None:

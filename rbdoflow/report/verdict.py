@@ -102,5 +102,6 @@ def _untargeted(summary: Record) -> str:
     if not (rows := findings(summary)):
         return "The study has no limit state."
     row = rows[0]
-    sampled = f"by sampling, {row.sampled_text()[1]}" if row.check else "not checked by sampling"
-    return f"No target is set. {row.label}: pf {probability(row.entry.get('pf'))}; {sampled}."
+    sampled = f"by sampling, pf {row.sampled_text()[1]}" if row.check else "not checked by sampling"
+    stated = "" if row.entry.get("pf") is None else f"pf {probability(row.entry['pf'])}; "
+    return f"No target is set. {row.label}: {stated}{sampled}."

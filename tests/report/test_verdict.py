@@ -3,6 +3,7 @@
 import pytest
 from support.report_records import check, limit_state, summary, sweep
 
+from rbdoflow.report.drivers import risk_shares
 from rbdoflow.report.findings import Standing, findings, worst_beta
 from rbdoflow.report.verdict import sweep_verdict, verdict
 
@@ -52,13 +53,20 @@ def test_a_study_that_did_not_converge_is_never_green_and_says_why(status):
 def test_without_a_target_nothing_is_confirmed():
     record = summary(objective=None, limit_states={"sag": limit_state(target=None, check=check(3.0, None))})
     assert (verdict(record).tone, verdict(record).headline) == ("neutral", "Analysis finished")
-    assert "sag: pf 1.35e-3; by sampling, 1.35e-3 (1.30e-3 to 1.40e-3)" in verdict(record).detail
+    assert "sag: pf 1.35e-3; by sampling, pf 1.35e-3 (1.30e-3 to 1.40e-3)" in verdict(record).detail
 
 
 def test_a_miss_is_listed_before_hundreds_of_tighter_limit_states():
     states = {f"g{i}": limit_state(check=check(3.0)) for i in range(300)}
     states["surprise"] = limit_state(7.0, check=check(2.0, meets_target=False))
     assert findings(summary(limit_states=states))[0].label == "surprise"
+
+
+def test_a_certain_failure_without_a_beta_leads_an_analysis():
+    doomed = {"beta": None, "pf": None, "check": {"pf": 1.0, "verdict": "certain"}}
+    record = summary(objective=None, limit_states={"sag": limit_state(target=None), "doomed": doomed})
+    assert verdict(record).detail.startswith("No target is set. doomed:")
+    assert risk_shares(record)[0].label == "doomed"
 
 
 def test_the_worst_beta_is_the_one_with_least_reserve_in_service():
