@@ -55,14 +55,11 @@ class FolderAttempt:
         return ending.answer
 
     def check_room(self, failure: str) -> None:
-        """Raise OSError if a full disk may have caused the failure."""
+        """Raise OSError if the failure's message, or what the programs printed, speaks of a full disk."""
         printed = failure + "".join(_tail(path) for path in self.folder.glob("std*.txt"))
         for code in NO_ROOM:
             if os.strerror(code) in printed:
                 raise OSError(code, os.strerror(code), str(self.folder))
-        disk = os.statvfs(self.folder.parent)
-        if disk.f_blocks and disk.f_bfree * disk.f_frsize < _LEAST_FREE_BYTES:
-            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(self.folder))
 
     def _launch(self, command: Sequence[str], request: str | None) -> tuple[Launch, Exit]:
         self._launches += 1
@@ -72,6 +69,7 @@ class FolderAttempt:
         launch = Launch(tuple(map(str, command)), self.folder, stdout, stderr, left, request)
         ending = self._launcher.launch(launch)
         self.seconds += ending.seconds
+        _require_free_space(self.folder.parent)
         self._judge(launch, ending)
         return launch, ending
 
@@ -91,6 +89,14 @@ class FolderAttempt:
         if ending.status < 0:
             name = signal.strsignal(number)
             raise RunFailed(f"the program was ended by signal {number} ({name}){_last_words(launch.stderr)}")
+
+
+def _require_free_space(folder: Path) -> None:
+    """On a full disk a program may exit 0 with its last number cut short."""
+    disk = os.statvfs(folder)
+    free = disk.f_bfree if os.geteuid() == 0 else disk.f_bavail
+    if disk.f_blocks and free * disk.f_frsize < _LEAST_FREE_BYTES:
+        raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), str(folder))
 
 
 def _tail(path: Path) -> str:

@@ -96,7 +96,7 @@ class Supervisor:
         """Let `stop` end the program during the block, and raise Interrupted after it if so."""
         self._programs.add(program)
         try:
-            if self._stopped:
+            if self._stopped or _stopped.is_set():
                 end([program])
             yield
         finally:

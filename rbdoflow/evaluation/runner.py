@@ -63,6 +63,9 @@ class Runner:
                     return run, False
                 with self._licence:
                     run, attempt = self._try_until_final(blank)
+                # Where locks do not reach, another process may have finished first and removed our folder.
+                if run.failure is not None and (other := self.stored(blank.key, gradients)):
+                    return other, False
                 return self._save(run, attempt, sample=blank.gradients is None), True
         except OSError as error:
             raise Interrupted(
@@ -76,7 +79,6 @@ class Runner:
             run = replace(run, gradients=None)
         if (failed or self._model.keep) and attempt.folder.is_dir():
             run = replace(run, folder=self._store.keep(attempt.folder, run.key, failed))
-        # Before the folder goes, so that a disk that cut the output short is still full.
         self._store.put(run)
         return run
 

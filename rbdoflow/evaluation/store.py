@@ -86,6 +86,10 @@ class RunStore:
         """Remove every failed run, so that its point is tried again."""
         shutil.rmtree(self.root / "failed", ignore_errors=True)
 
+    def clear_attempts(self) -> None:
+        """Remove what killed runs left in flight. Only for a caller who knows that no run is live."""
+        shutil.rmtree(self.root / "running", ignore_errors=True)
+
     def __iter__(self) -> Iterator[Run]:
         """Yield every intact run, in the order of the keys."""
         paths = [*self.root.glob("??/?/*.json"), *self.root.glob("failed/??/*.json")]

@@ -81,3 +81,14 @@ def test_an_orphan_cannot_spoil_a_later_run(tmp_path):
         assert evaluate(study, [1])[0].tolist() == [2]
     finally:
         (tmp_path / "calls.log.end").touch()
+
+
+def test_what_a_killed_study_left_in_flight_can_be_cleared(tmp_path):
+    write_program(tmp_path, SCRIPT)
+    process, solvers = start(tmp_path)
+    process.kill()
+    process.wait()
+    wait_until(lambda: not any(map(alive, solvers)))
+    assert list((tmp_path / "runs").rglob("stdout.txt"))
+    (store := RunStore(tmp_path / "runs")).clear_attempts()
+    assert not list((tmp_path / "runs").rglob("stdout.txt")) and len(list(store)) == 1
