@@ -28,7 +28,9 @@ class Dialect:
 
     def text(self, value: Any) -> Any:
         """What a bare ``{{ value }}`` prints."""
-        if isinstance(value, float | np.floating):
+        if isinstance(value, (str, int)):
+            return value
+        if isinstance(value, (float, np.floating)):
             return self.real(float(value))
         if isinstance(value, np.ndarray):
             return self.text(value.tolist())

@@ -1,5 +1,7 @@
 """The layout of MSC and NX Nastran, in files made up here, through a command that stands in for them."""
 
+# ruff: noqa: E501 (the printer has 132 columns)
+
 import pytest
 from pytest import approx
 from support.decks import solver_model
@@ -20,12 +22,12 @@ def page(title, rows, subcase=1, eigenvalue=False):
 
 GRIDS = "      POINT ID.   TYPE          T1             T2             T3             R1             R2             R3\n"
 ROW = "{:14}      G      3.000000E-01  {}   0.0            0.0            0.0            1.500000E-02\n"
-RODS = """       ELEMENT       AXIAL       SAFETY      TORSIONAL     SAFETY       ELEMENT       AXIAL       SAFETY
+RODS = """       ELEMENT       AXIAL       SAFETY      TORSIONAL     SAFETY       ELEMENT       AXIAL
          ID.        STRESS       MARGIN        STRESS      MARGIN         ID.        STRESS       MARGIN
              1    1.000000E+02   1.5E+00    0.0                              2   -2.000000E+02   2.5E-01    0.0
              3    0.0                       1.000000E+01   9.0E+00
 """
-BARS = """  ELEMENT        SA1            SA2            SA3            SA4           AXIAL          SA-MAX         SA-MIN     M.S.-T
+BARS = """  ELEMENT        SA1            SA2            SA3            SA4           AXIAL          SA-MAX         SA-MIN
 0       4    4.000000E+01  -4.000000E+01   0.0            0.0           -5.000000E+00   3.500000E+01  -4.500000E+01   2.0E+00
              6.000000E+01  -6.000000E+01   0.0            0.0                           5.500000E+01  -6.500000E+01   1.0E+00
 """

@@ -180,10 +180,10 @@ FORCE,1,10,,{{ x }},1.,2.,-3.
     mises = model.run(x=100)["s"]
     text = next(tmp_path.glob("runs/**/job.F06")).read_text(errors="replace")
     printed = {
-        kind: [line for line in text.split(f"T Y P E   {kind}")[1].splitlines() if "MAX*" in line][0].split()
+        kind: text.split(f"T Y P E   {kind}")[1].partition("MAX*")[2].split()
         for kind in ("H E X A", "T E T R A", "Q U A D", "T R I A")
     }
-    largest = [float(printed[kind][8 if "E" in kind else 7]) for kind in printed]
+    largest = [float(printed[kind][7 if "E" in kind else 6]) for kind in printed]
     assert [*mises[:3], mises[3:].max()] == approx(largest, rel=1e-4)
 
 

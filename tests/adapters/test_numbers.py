@@ -7,7 +7,6 @@ from contextlib import suppress
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-
 from rbdoflow.adapters.calculix.dat import read_dat
 from rbdoflow.adapters.nastran.f06 import read_f06
 from rbdoflow.adapters.numbers import nastran_field, nastran_real, read_numbers, real
