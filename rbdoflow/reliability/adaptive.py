@@ -6,14 +6,12 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 from rbdoflow.reliability.estimate import Margins, block_rows, resample
-from rbdoflow.reliability.exploration import Particles, Survey, wander, widest_scale, within_reach
+from rbdoflow.reliability.exploration import Particles, wander, widest_scale
 from rbdoflow.reliability.mixture import Mixture, blend, spheres
 from rbdoflow.reliability.mixture_fit import fit_mixture
 from rbdoflow.reliability.regions import Part, Region
 
 ROUNDS = 5
-# A point that weighs this many times pf lies where the density is too thin.
-HEAVY = 30.0
 
 
 @dataclass(frozen=True)
@@ -69,36 +67,6 @@ class Draws:
         means = self.sums[0] / rows
         variances = np.maximum(self.sums[1] / rows - means**2, 0) / rows
         return Part(self.region, "importance_sampling", self.rows, means, variances, self.undefined)
-
-
-def first_proposal(
-    survey: Survey,
-    region: Region,
-    found: Particles,
-    hits: Array,
-    pf: float,
-    size: int,
-    rng: np.random.Generator,
-) -> tuple[Mixture, Particles]:
-    """A density for the points `found`, and for those wide `hits` that it would not explain.
-
-    `found` follows the standard normal law in the region, roughly, and `pf` is its probability.
-    """
-    fitted = [(fit_mixture(found.u, found.families, rng), 1.0)] if len(found) else []
-    if fitted:
-        hits = hits[fitted[0][0].log_weights(hits) > np.log(HEAVY * pf)]
-    if len(hits):
-        count = size // 4 if fitted else size
-        starts = np.resize(rng.permutation(len(hits)), min(count, 20 * len(hits)) if fitted else count)
-        moved = wander(survey.margins, region, hits[starts], 30 if survey.dim <= 10 else 60, rng)
-        if fitted:
-            moved = moved[within_reach(moved, pf)]
-            moved = moved[fitted[0][0].log_weights(moved) > np.log(HEAVY * pf)]
-        if len(moved):
-            share = min(0.1 + 2 * len(moved) / count, 1.0)
-            fitted.append((fit_mixture(moved, np.arange(len(moved)), rng), share))
-            found = found.joined(moved)
-    return blend(fitted), found
 
 
 def defended(mixture: Mixture, particles: Particles, pf: float) -> Mixture:

@@ -86,16 +86,20 @@ def sweep(
     return np.concatenate(found), plain
 
 
-def wander(margins: Margins, region: Region, u: Array, steps: int, rng: np.random.Generator) -> Array:
+def wander(
+    margins: Margins, region: Region, u: Array, steps: int, rng: np.random.Generator, step: float = 0.4
+) -> Array:
     """Move each point towards the standard normal law within its own part of the region.
 
     Steps alternate between moving all coordinates a little and drawing a few anew. The second kind
-    frees at once the coordinates that do not matter. Every chain adapts its own step sizes.
+    frees at once the coordinates that do not matter. Every chain adapts its own step sizes,
+    starting from `step`.
     """
-    u, sizes = u.copy(), np.full((2, len(u), 1), 0.4)
-    for step in range(steps):
-        size, z = sizes[int(step % 3 == 2)], rng.standard_normal(u.shape)
-        if step % 3 == 2:
+    u, sizes = u.copy(), np.full((2, len(u), 1), step)
+    for turn in range(steps):
+        redraw = turn % 3 == 2 and u.shape[1] > 3
+        size, z = sizes[int(redraw)], rng.standard_normal(u.shape)
+        if redraw:
             trial = np.where(rng.random(u.shape) < np.maximum(size, 1 / u.shape[1]), z, u)
         else:
             trial = np.sqrt(1 - size**2) * u + size * z

@@ -9,9 +9,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbdoflow.arrays import Array, Indices
-from rbdoflow.reliability.adaptive import first_proposal
+from rbdoflow.reliability.cover import cover
 from rbdoflow.reliability.estimate import Estimate, Margins, from_bound, from_mean, generator
-from rbdoflow.reliability.exploration import Particles, Survey
+from rbdoflow.reliability.exploration import Survey
 from rbdoflow.reliability.first_runs import first_runs
 from rbdoflow.reliability.mixture import Mixture, blend, spheres
 from rbdoflow.reliability.pool import Outcome, Pool, Total, choose, failing, passing
@@ -73,6 +73,7 @@ class _Runs:
         self.u: Array = np.empty((0, self.dim))
         self.g: Array = np.empty((0, len(mpps)))
         self.ranges: Array = np.ones(len(mpps))
+        self.wariness: Array = np.ones(len(mpps))
 
     def explore(self, count: int) -> None:
         """Run the first batch, which also sets the range of each margin."""
@@ -96,10 +97,13 @@ class _Runs:
         u = proposal.draw(size, self.rng)
         u = u[np.abs(u).max(axis=1) < self.reach + 5]  # no solver is asked for more than can matter
         pool = Pool(u, np.exp(proposal.log_weights(u)) / size, *surrogate.predict(u))
-        inclusion = pool.inclusion(self.events, self.levels, count)
+        inclusion = pool.inclusion(self.events, self.levels, count, self.wariness)
         runs = choose(inclusion, self.rng)
         self._run(u[runs])
-        return _Test(pool, inclusion, runs, surrogate.compress(self.g[-len(runs) :]), self.g)
+        observed = self.g[-len(runs) :]
+        wariness = pool.calibrate(runs, observed, surrogate.errors(u[runs], observed))
+        self.wariness = np.minimum(wariness, 1.5)  # the next fit learns from these errors
+        return _Test(pool, inclusion, runs, wariness, self.g)
 
     def _run(self, u: Array) -> None:
         g = self.margins(u)
@@ -139,31 +143,25 @@ class _Runs:
         pf = summarise(level, region).probability
         failed = self.u[region.holds(np.nan_to_num(self.g, nan=1.0))]
         hits = np.concatenate([survey.hits(region, pf or ndtr(-self.reach)), failed])
-        found = Particles(level.u, level.ancestors)[region.holds(level.g)]
-        if not len(found) and not len(hits):
+        if not pf and not len(hits):
             return None
-        return first_proposal(survey, region, found, hits, pf, 200, self.rng)[0]
+        return cover(survey.margins, region, level, hits, 200, self.rng).mixture
 
 
 @dataclass
 class _Test:
-    """A batch of `runs` out of a pool, with their compressed margins `y`. `g` is of every run so far."""
+    """A batch of `runs` out of a pool. They are the last rows of `g`, the margins of every run so far."""
 
     pool: Pool
     inclusion: Array
     runs: Indices
-    y: Array
+    wariness: Array
     g: Array
 
     def __post_init__(self) -> None:
-        expected = self.pool.margins[self.runs]
-        self.failed = (np.where(np.isnan(self.y), expected, self.y) < 0).astype(float)
-        # The surrogate's doubt is scaled up to the errors that it made on these runs, which it had not seen.
-        scores = np.nan_to_num((self.y - expected) / self.pool.spreads[self.runs])
-        unsure = 1 + 4 / len(self.runs)
-        self.chances = self.pool.chances(
-            unsure * np.maximum(np.quantile(np.abs(scores), 0.8, axis=0) / 1.28, 1)
-        )
+        expected, observed = self.pool.margins[self.runs], self.g[-len(self.runs) :]
+        self.failed = (np.where(np.isnan(observed), expected, observed) < 0).astype(float)
+        self.chances = self.pool.chances(self.wariness)
 
     def estimate(self, event: Event) -> Estimate:
         """The event's probability where the model runs, with a note on the limits of so few runs."""

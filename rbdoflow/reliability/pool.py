@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
-from scipy.special import ndtr
+from scipy.special import log_ndtr, ndtr
 
 from rbdoflow.arrays import Array, Indices
 from rbdoflow.reliability.estimate import resample
@@ -21,7 +21,8 @@ Outcome = Callable[[Array], Array]
 
 # Runs go where the surrogate doubts, where it would if it were WARY times less sure, and anywhere.
 SHARES = (0.5, 0.3, 0.2)
-WARY = 4.0
+WARY = 2.5
+WARINESS = np.geomspace(0.25, 64, 25)
 
 
 def passing(event: Event, chances: Array) -> Array:
@@ -53,13 +54,31 @@ class Pool:
         self.u, self.weights, self.margins, self.spreads = u, weights, margins, spreads
         self.expected = (margins < 0).astype(float)
 
-    def chances(self, wariness: Array | float = 1.0) -> Array:
+    def chances(self, wariness: Array) -> Array:
         """Each mode's chance of failing at each point, if the spreads were `wariness` times as large."""
         return ndtr(-self.margins / (self.spreads * wariness))
 
-    def inclusion(self, events: Sequence[Event], levels: Sequence[float], count: int) -> Array:
+    def calibrate(self, runs: Indices, observed: Array, errors: Array) -> Array:
+        """The wariness of each mode that the margins `observed` at the runs call for.
+
+        The size of the standardised `errors` sets it, unless the signs show that less will do: next to a jump the
+        values are far off and the signs still right.
+        """
+        expected, spreads = self.margins[runs], self.spreads[runs]
+        by_size = np.maximum(np.quantile(errors, 0.8, axis=0) / 1.28, 1.0) * (1 + 4 / len(runs))
+        agreement = np.where(np.isnan(observed), 0.0, np.where(observed < 0, -1, 1) * expected / spreads)
+        likelihoods = log_ndtr(agreement / WARINESS[:, None, None]).sum(axis=1)
+        plausible = likelihoods > likelihoods.max(axis=0) - 1.5
+        least, most = (
+            pick(np.where(plausible, WARINESS[:, None], np.nan), axis=0) for pick in (np.nanmin, np.nanmax)
+        )
+        return np.clip(by_size, least, most)
+
+    def inclusion(
+        self, events: Sequence[Event], levels: Sequence[float], count: int, wariness: Array
+    ) -> Array:
         """The chance of each point to be one of `count` runs. Events far below their level get few."""
-        trusting, wary = self.chances(), self.chances(WARY)
+        trusting, wary = self.chances(wariness), self.chances(WARY * wariness)
         scores = np.zeros((2, len(self.u)))
         for event, level in zip(events, levels, strict=True):
             stake = min(self.weights @ failing(event, wary) / max(level, 1e-12), 1.0)

@@ -7,9 +7,15 @@ function and as a study file.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import integrate, stats
+from scipy import integrate, special, stats
 
-Q = stats.norm.sf
+from rbdoflow.reliability.check import check
+from rbdoflow.reliability.systems import Event
+
+
+def Q(x):
+    """The normal tail."""
+    return special.ndtr(-np.asarray(x))
 
 
 @dataclass(frozen=True)
@@ -176,3 +182,12 @@ CASES = {
     "mirror": lambda: mirror(6, 4.5, 0.1),
     "waves": lambda: waves(5.0),
 }
+
+
+def checked(margins, dim, events=None, *, seed=0, cov=0.02, budget=None, mpps=None, relevant=0.0):
+    """The check with no hints unless given, by default of mode 0 alone."""
+    events = events or [Event((0,))]
+    if mpps is None:
+        mpps = np.full((1 + max(max(e.fails + e.passes) for e in events), dim), np.nan)
+    hints = {"mpps": mpps, "betas": np.linalg.norm(mpps, axis=1), "relevant": [relevant] * len(events)}
+    return check(margins, dim, events, seed=seed, cov=cov, budget=budget, **hints)
