@@ -14,7 +14,7 @@ from rbdoflow.files import plain
 from rbdoflow.study import Model, Study
 from rbdoflow.study.spelling import suggest
 
-from .dialect import Dialect
+from .dialect import FIELD_MARK, Dialect
 from .hooks import Hook
 from .rendering import Templates
 
@@ -129,7 +129,7 @@ class Context:
             f"The input '{name}' is in no template, so it has no effect on the model. "
             f"Write {{{{ {name} }}}} where it belongs, or remove it from inputs."
             for name in self._model.inputs
-            if name not in read
+            if name not in read and self.templates.all_known
         )
 
     def fill(
@@ -143,7 +143,7 @@ class Context:
         written = {file: self.templates.render(name, values) for file, name in templates.items()}
         for file, text in written.items():
             (folder / file).parent.mkdir(parents=True, exist_ok=True)
-            (folder / file).write_text(text, encoding="utf-8")
+            (folder / file).write_text(text.replace(FIELD_MARK, ""), encoding="utf-8")
             if text.startswith("#!"):
                 (folder / file).chmod(0o755)
         self.link_files(folder, reserved)

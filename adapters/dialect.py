@@ -4,7 +4,6 @@ import json
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import jinja2
@@ -16,6 +15,8 @@ from rbdoflow.files import plain
 from .numbers import nastran_field, real
 
 MATHEMATICS = ("atan2", "cos", "exp", "hypot", "log", "log10", "pi", "radians", "sin", "sqrt", "tan")
+# Stands before each fixed field until a Nastran deck's columns are checked.
+FIELD_MARK = "\ue000"
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Dialect:
     real: Callable[[float], str] = real
     vector: str = "[{}]"
     comment: str | None = None
+    field_mark: str = ""
 
     def text(self, value: Any) -> Any:
         """What a bare ``{{ value }}`` prints."""
@@ -61,8 +63,8 @@ class Dialect:
         environment.filters.update(
             join=join,
             map=map_items,
-            small=partial(nastran_field, width=8),
-            large=partial(nastran_field, width=16),
+            small=lambda value: self.field_mark + nastran_field(value, 8),
+            large=lambda value: self.field_mark + nastran_field(value, 16),
             tojson=lambda value, indent=None: json.dumps(plain(value), indent=indent),
         )
         environment.globals.update({name: getattr(math, name) for name in MATHEMATICS})

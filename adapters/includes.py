@@ -40,6 +40,7 @@ class DeckFiles:
                 file = self._templates.add_text(f"<include {match.start()} of {parent}>", _file(match))
                 file = self._templates.render(file, self._context.fixed())
             except (RunFailed, ValueError):
+                self._templates.all_known = False
                 continue  # it differs from run to run, and must be among the model's files
             finally:
                 self._templates.sources.pop(f"<include {match.start()} of {parent}>", None)

@@ -30,7 +30,7 @@ class Source:
     text: str
     digest: str
     code: CodeType | None = None
-    includes: tuple[str, ...] = ()
+    includes: tuple[str | None, ...] = ()  # None for a name that is computed
     names: frozenset[str] = frozenset()
     needs: Mapping[str, int] = field(default_factory=dict)  # names it cannot do without, and their lines
     sets: frozenset[str] = frozenset()
@@ -46,6 +46,7 @@ class Templates(jinja2.BaseLoader):
     def __init__(self, directory: Path, dialect: Dialect, listed: Sequence[Path] = ()) -> None:
         self.directory = directory
         self.sources: dict[str, Source] = {}
+        self.all_known = True  # false once a template computes the name of a file to include
         self._dialect = dialect
         self._listed = [path.resolve() for path in listed]
         self._environment = dialect.configure(jinja2.Environment(loader=self, auto_reload=False))
@@ -63,7 +64,8 @@ class Templates(jinja2.BaseLoader):
     def add_text(self, name: str, text: str) -> str:
         """Add a template that is no file, such as a word of a command."""
         self.sources[name] = source = _compile(text, name, self._dialect)
-        for included in source.includes:
+        self.all_known = self.all_known and None not in source.includes
+        for included in filter(None, source.includes):
             self.add_file(self._join(included, name))
         return name
 
@@ -149,7 +151,7 @@ def _compile(text: str, name: str, dialect: Dialect) -> Source:
         built_in, environment.globals = set(environment.globals), {}
         names = frozenset(meta.find_undeclared_variables(tree))
         needs, sets = _needs(tree, names - built_in), _sets(tree)
-        includes = tuple(filter(None, meta.find_referenced_templates(tree)))
+        includes = tuple(meta.find_referenced_templates(tree))
         return Source(text, digest, environment.compile(tree, name, name), includes, names, needs, sets)
     except jinja2.TemplateSyntaxError as error:
         raise ValueError(f"{_place(name, error.lineno)}: {error.message}") from error

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from ..decks import JOB, DeckAdapter, Solver, installed
-from ..dialect import Dialect
+from ..dialect import FIELD_MARK, Dialect
 from ..numbers import nastran_real
 from ..outputs import Output
 from .deck import Deck
@@ -14,7 +14,7 @@ from .solution import NastranSolution
 class NastranAdapter(DeckAdapter):
     """Runs a SOL 101, 103 or 105 deck and reads its ``.f06`` file, as MYSTRAN, MSC or NX print it."""
 
-    dialect = Dialect(real=nastran_real, vector="{}", comment="$")
+    dialect = Dialect(real=nastran_real, vector="{}", comment="$", field_mark=FIELD_MARK)
     include = re.compile(
         r"""^[ \t]*INCLUDE[ \t]*(?:'([^']+)'|"([^"]+)"|[ \t]([^\s$]+)).*$""", re.IGNORECASE | re.MULTILINE
     )

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 
+from ..dialect import FIELD_MARK
 from ..numbers import nastran_field
 
 # What a bare {{ x }} prints.
@@ -48,6 +49,20 @@ def fields(card: str) -> list[str]:
 
 def _width(line: str) -> int:
     return 16 if "*" in line[:8].partition(",")[0] else 8
+
+
+def expand(line: str) -> str:
+    """A line without its comment, tabs and field marks; ValueError if a marked field is out of place."""
+    first, *others = line.partition("$")[0].split(FIELD_MARK)
+    text = first.expandtabs(8)
+    for part in others:
+        if "," not in line.partition("$")[0] and (len(text) - 8) % _width(text):
+            raise ValueError(
+                f"a number from the filter small or large starts in column {len(text) + 1} of "
+                f"'{line.replace(FIELD_MARK, '')}', which is not the start of a field"
+            )
+        text = (text + part).expandtabs(8)
+    return text.rstrip()
 
 
 def fit_line(line: str) -> str:

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, replace
 from typing import Self
 
-from .bulk import card_pattern, cards, fields, fit_line, refuse_negative
+from .bulk import card_pattern, cards, expand, fields, fit_line, refuse_negative
 
 _SOLUTIONS = {
     **dict.fromkeys(("1", "101", "STATICS", "SESTATIC", "SESTATICS"), 101),
@@ -37,7 +37,7 @@ class Deck:
     @classmethod
     def parse(cls, text: str) -> Self:
         """Split a deck whose includes are inlined; ValueError if it must not be run."""
-        lines = (line.partition("$")[0].rstrip().expandtabs(8) for line in text.split("\n"))
+        lines = map(expand, text.split("\n"))
         # MYSTRAN stops at lower case. File names, which are quoted, must keep theirs.
         text = "".join(f"{line if chr(39) in line else line.upper()}\n" for line in lines if line)
         parts = re.split(r"^ *BEGIN +BULK.*\n", text, maxsplit=1, flags=re.MULTILINE)

@@ -208,6 +208,12 @@ def test_a_very_soft_model_is_not_taken_for_a_singular_one(tmp_path):
     assert calculix(tmp_path, deck, AXIAL).run()["s"] == approx(-5)
 
 
+def test_a_misspelt_parameter_is_a_warning(tmp_path):
+    model = calculix(tmp_path, TRUSS + STEP.replace("*CLOAD", "*CLOAD, PO=NEW"), AXIAL)
+    model.run()
+    assert "parameter not recognized: PO=NEW" in model.warnings
+
+
 def test_a_misspelt_card_is_a_warning(tmp_path):
     model = calculix(tmp_path, TRUSS + STEP.replace("*NODE PRINT", "*CLAOD\n2, 1, 5\n*NODE PRINT"), AXIAL)
     assert model.run()["s"] == approx(-5)

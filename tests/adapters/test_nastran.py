@@ -227,13 +227,24 @@ def test_a_deck_as_people_save_it(tmp_path):
         ("1.E7", "10000000", "*ERROR 1701: NO DECIMAL POINT"),
         ("{{ x }}", "{{ -x }}", "PROD 1 has the negative value"),
         ("PROD,1,1,{{ x }}", "PROD    1       1       {{ x }} 1.", "{{ x | small }}"),
+        ("PROD,1,1,{{ x }}", "PROD           1       1     {{ x | small }}", "starts in column 30"),
         ("SPC1,1,123,1,3", "SPC1,1,123,1\nSPC1,1,23,3", "singular"),
         ("0.,-1.,0.", "0.,-1.,1.", "AUTOSPC drops it"),
         ("8.,0.", " " * 250 + "8.,0.", "would cut the line"),
         ("STRESS = ALL\n", "", "It needs STRESS = ALL"),
         ("SOL 101", "SOL 400", "needs SOL 101, 103 or 105"),
     ],
-    ids=["integer", "negative", "overflow", "singular", "autospc", "long line", "no request", "nonlinear"],
+    ids=[
+        "integer",
+        "negative",
+        "overflow",
+        "misplaced",
+        "singular",
+        "autospc",
+        "long line",
+        "no request",
+        "nonlinear",
+    ],
 )
 def test_a_bad_deck_fails_with_the_cause(tmp_path, old, new, message):
     assert message in nastran(tmp_path, (STATIC + TRUSS).replace(old, new), AXIAL).failure()

@@ -1,4 +1,4 @@
-"""Whole studies on the real solvers: the bundled cantilevers, and the tutorial as it is written."""
+"""Whole studies: the bundled cantilevers, unreliable programs, and the tutorial as it is written."""
 
 import re
 import shlex
@@ -6,6 +6,7 @@ import shlex
 import pytest
 from pytest import approx
 from support.cli import CHECKOUT, edit, rbdoflow, summary
+from support.loop import solve
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,39 @@ def test_cantilever(tmp_path, problem):
     assert result["objective"] == approx(9.5203, rel=1e-3)
     assert result["design"] == approx({"w": 2.4484, "t": 3.8884}, rel=0.01)
     assert result["runs"]["failed"] == 0
+
+
+QUIRKS = {
+    "six digits": "",
+    # Near the first design that lies well away from the start, so that any search meets the crash.
+    "crashes": """[ -e "$0.hole" ] || { awk "BEGIN { exit !($2 > 16) }" && echo "$1 $2" > "$0.hole"; }
+[ -e "$0.hole" ] && awk "{ exit !((\\$1 - $1)^2 + (\\$2 - $2)^2 < 0.04) }" "$0.hole" && kill -SEGV $$""",
+    "no output": """case $(echo "$@" | cksum) in *[12]" "*) mkdir "$0.$(echo "$@" | tr -d ' ')" && exit 0;; esac""",
+}
+COLUMN = (
+    """awk "BEGIN { printf \\"USE %.5E\\", 4 * $4 / ($1 * $2^2 * $5) + ($3 / ($1 * $2 * $5))^2 }" > out.txt"""
+)
+
+
+@pytest.mark.parametrize("quirk", QUIRKS)
+def test_short_column_behind_an_unreliable_program(tmp_path, quirk):
+    (tmp_path / "column.sh").write_text(f"export LC_ALL=C\n{QUIRKS[quirk]}\n{COLUMN}\n")
+    (tmp_path / "study.yaml").write_text("""
+extends: short_column
+models:
+  column:
+    adapter: command
+    inputs: [b, h, F, M, Y]
+    command: sh column.sh {{ b }} {{ h }} {{ F }} {{ M }} {{ Y }}
+    outputs: {use: {file: out.txt, regex: 'USE (\\S+)'}}
+    retries: 1
+limit_states:
+  collapse: {safe: use <= 1}
+""")
+    result = solve(tmp_path, "verify.mode=none")
+    assert (result["status"], result["objective"]) == ("converged", approx(216.712, rel=1e-3))
+    assert (result["runs"]["failed"] > 0) == (quirk == "crashes")
+    assert any(tmp_path.glob("column.sh.*")) == (quirk != "six digits")
 
 
 @pytest.mark.needs("ccx")
