@@ -67,7 +67,7 @@ def _program(
 def run(
     study: Study,
     snakemake: Annotated[
-        list[str] | None, typer.Argument(metavar="[-- SNAKEMAKE ARGS]", help="Passed on to Snakemake.")
+        list[str] | None, typer.Argument(metavar="-- SNAKEMAKE_ARGS", help="Passed on to Snakemake.")
     ] = None,
     out: Out = None,
     cores: Annotated[
@@ -100,13 +100,13 @@ def run(
 def submit(
     study: Study,
     sbatch: Annotated[
-        list[str] | None, typer.Argument(metavar="[-- SBATCH ARGS]", help="Passed on to sbatch.")
+        list[str] | None, typer.Argument(metavar="-- SBATCH_ARGS", help="Passed on to sbatch.")
     ] = None,
     out: Out = None,
     cores: Annotated[int, typer.Option(min=1, metavar="N", help="Cores to ask Slurm for.")] = 1,
     overrides: Overrides = None,
 ) -> None:
-    """Queue a study as one Slurm job, which resumes when it is requeued."""
+    """Queue a study as one Slurm job. It resumes when it is requeued."""
     from rbdoflow.stages.plan import make_plan
     from rbdoflow.workflow.session import refuse_foreign
     from rbdoflow.workflow.submit import submit

@@ -78,12 +78,14 @@ def refuse_foreign(root: Path) -> None:
 
 def survey(plan: Plan) -> Survey:
     """Find the files that can be kept. A loop that ended `failed` keeps none, so that it is tried again."""
-    for name in (provenance.NAME, results.SUMMARY):
-        records.read_stored(plan.folder / name)  # refuses a newer format
+    records.read_stored(plan.folder / provenance.NAME)  # refuses a newer format
+    summary = records.read_stored(plan.folder / results.SUMMARY) or {}
+    # A crash leaves a summary and no seal. Its cause may lie in a stage file that other code wrote.
+    crashed = summary.get("status") == "failed" and not (plan.folder / results.SEAL).exists()
     lineages, ends = [], []
     for case in plan.cases:
         folder = plan.folder / case.name
-        links = [] if _ended_failed(folder) else list(records.chain(folder, case.digest))
+        links = [] if crashed or _ended_failed(folder) else list(records.chain(folder, case.digest))
         lineages.append([link.path for link in links])
         if records.is_finished(links):
             ends.append(links[-1])
@@ -123,8 +125,10 @@ def prepare(plan: Plan) -> None:
     """Remove what is damaged or out of date, and record the provenance. The caller holds the lock."""
     found = survey(plan)
     folders = _case_folders(plan.folder)
+    store = RunStore(plan.store)
+    store.clear_attempts()
     if any(map(_ended_failed, folders)):
-        RunStore(plan.store).forget_failures()
+        store.forget_failures()
     keep = {*found.current, *map(_log_of, found.current)}
     keep |= {path.with_name(results.SEAL) for path in keep if path.name == results.REPORT}
     for folder in folders:

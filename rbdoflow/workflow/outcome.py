@@ -11,6 +11,15 @@ if TYPE_CHECKING:
     from rbdoflow.report.page import Results
 
 _NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+_WRONG_PLACE = (
+    errno.EACCES,
+    errno.ENOENT,
+    errno.ENOTDIR,
+    errno.EISDIR,
+    errno.EEXIST,
+    errno.EROFS,
+    errno.ENAMETOOLONG,
+)
 
 
 def print_outcome(folder: Path, results: "Results") -> None:
@@ -39,10 +48,7 @@ def explain(error: Exception) -> tuple[int, str]:
     cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     if error.errno in _NO_ROOM:
         return 1, f"{cause}. Make room and repeat the command; finished runs are kept."
-    wrong_place = isinstance(
-        error, PermissionError | NotADirectoryError | IsADirectoryError | FileExistsError
-    )
-    return 2 if wrong_place or error.errno in (errno.EROFS, errno.ENAMETOOLONG) else 1, cause
+    return 2 if error.errno in _WRONG_PLACE else 1, cause
 
 
 def print_error(error: Exception) -> int:

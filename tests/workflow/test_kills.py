@@ -38,8 +38,13 @@ def kill_at(folder, words, moment, delay):
     (folder / "waiting").unlink(missing_ok=True)
     lock = folder / "out/.rbdoflow.lock"
     with cli.running(folder, *words) as process:
-        wait_until(lambda: lock.exists() and f'"pid": {process.pid},' in lock.read_text())
-        wait_until(lambda: progress(folder) >= moment or (folder / "waiting").exists(), 300)
+
+        def is_due():
+            assert process.poll() is None, process.stderr.read()
+            has_lock = lock.exists() and f'"pid": {process.pid},' in lock.read_text()
+            return has_lock and (progress(folder) >= moment or (folder / "waiting").exists())
+
+        wait_until(is_due, 300)
         time.sleep(delay)
     assert process.returncode == -signal.SIGKILL
 

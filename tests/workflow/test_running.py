@@ -113,6 +113,7 @@ def test_a_crash_in_a_stage_is_reported_without_a_traceback(finished):
     assert run.returncode == 1 and "baseline.log" in message and "Traceback" not in message
     assert "ZeroDivisionError" in (finished / "out/logs/baseline.log").read_text()
     assert cli.summary(finished / "out")["status"] == "failed"
+    cli.run(finished, "--set=seed=1")
 
 
 @pytest.mark.parametrize("name", ["../../up", "/etc", "a/b", "..", ".hidden", "a\nb\0", "é" * 400, " "])
