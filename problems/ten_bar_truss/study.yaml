@@ -47,5 +47,5 @@ baseline:
   set: {P1: limit_load, P2: limit_load, strength: allowable}
 
 system: {kind: series, pf: baseline, estimate: sum}
-reliability: {name: separable_monte_carlo, samples: 50000}
+reliability: {name: separable_monte_carlo, samples: 200000}
 verify: {mode: report}

@@ -7,11 +7,12 @@ paper has s = x2, so r = x / x2. Two changes free it of units and signs: powers 
 Box-Cox form, and s is a plain length for a variable near zero. Every array holds one function a row.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Indices
+from rbdoflow.arrays import Array, Indices, Mask
 
 LARGEST_EXPONENT = 4.0
 SMALLEST_RATIO = 0.1
@@ -45,7 +46,7 @@ class Tana2:
         return (self.at.gradient[rows] + self.curvature[rows, None] * y / self.origin[rows]) * slope
 
     def _intervening(self, x: Array, rows: Indices | slice) -> tuple[Array, Array]:
-        return _box_cox(1 + (x - self.at.x[rows]) / self.origin[rows], self.exponents[rows])
+        return box_cox(1 + (x - self.at.x[rows]) / self.origin[rows], self.exponents[rows])
 
 
 def taylor(at: Sample) -> Tana2:
@@ -60,9 +61,7 @@ def tana2(at: Sample, earlier: Sample | None, length: Array, convex: bool = Fals
     g >= 0, exponents are chosen so that g is concave in each variable, and reciprocal where nothing is known
     and g rises with the variable's size.
     """
-    before = at.x if earlier is None else earlier.x
-    signed = (at.x * before > 0) & (np.minimum(np.abs(at.x), np.abs(before)) > 0.02 * length)
-    origin = np.where(signed, at.x, 2 * (length + np.abs(at.x - before)))
+    origin, signed = ratio_origin(at.x, [(earlier or at).x], length)
     rising = at.gradient * origin > 0
     default = np.where(convex & signed & rising, -1.0, 1.0)
     fit = Tana2(at, origin, default, np.zeros_like(at.value))
@@ -74,7 +73,7 @@ def tana2(at: Sample, earlier: Sample | None, length: Array, convex: bool = Fals
     best, least = fit, _misfit(fit, earlier)
     # Equation 3 gives the exponents for a given eps, and equation 4 eps for given exponents: alternate.
     for _ in range(6):
-        y, _ = _box_cox(ratio, fit.exponents)
+        y, _ = box_cox(ratio, fit.exponents)
         with np.errstate(all="ignore"):
             growth = earlier.gradient / (at.gradient + fit.curvature[:, None] * y / origin)
             exponents = 1 + np.log(growth) / np.log(ratio)
@@ -82,7 +81,7 @@ def tana2(at: Sample, earlier: Sample | None, length: Array, convex: bool = Fals
         fit = Tana2(
             at, origin, np.where(known, np.clip(exponents, low, high), default), np.zeros_like(at.value)
         )
-        squares = np.sum(_box_cox(ratio, fit.exponents)[0] ** 2, axis=1)
+        squares = np.sum(box_cox(ratio, fit.exponents)[0] ** 2, axis=1)
         curvature = np.where(
             squares > 1e-4, 2 * (earlier.value - fit(earlier.x)) / np.maximum(squares, 1e-4), 0
         )
@@ -95,13 +94,20 @@ def tana2(at: Sample, earlier: Sample | None, length: Array, convex: bool = Fals
     return best
 
 
+def ratio_origin(x: Array, others: Sequence[Array], length: Array) -> tuple[Array, Mask]:
+    """s for each variable, and whether it is x itself: so it is where all points stay clear of zero, on one side."""
+    points = np.array([x, *others])
+    signed = (points * np.sign(x) > 0.02 * length).all(axis=0)
+    return np.where(signed, x, 2 * (length + np.abs(points - x).max(axis=0))), signed
+
+
 def _misfit(fit: Tana2, earlier: Sample) -> Array:
     step = earlier.x - fit.at.x
     slopes = np.abs((fit.gradient(earlier.x) - earlier.gradient) * step).sum(axis=1)
     return np.abs(fit(earlier.x) - earlier.value) + slopes / 2
 
 
-def _box_cox(ratio: Array, exponents: Array) -> tuple[Array, Array]:
+def box_cox(ratio: Array, exponents: Array) -> tuple[Array, Array]:
     """(r**p - 1) / p and its derivative."""
     held = np.maximum(ratio, SMALLEST_RATIO)
     exponents = np.where(np.abs(exponents) < 1e-6, 1e-6, exponents)

@@ -31,7 +31,8 @@ class Searcher:
     def on_true_model(cls, problem: Problem) -> "Searcher":
         options = problem.study.reliability
         tolerance = min(problem.study.method.beta_tolerance, 0.02) / 10
-        return cls(problem, Settings(tolerance, options.max_iterations), options.search)
+        settings = Settings(tolerance, options.max_iterations, centred=problem.random.is_centred())
+        return cls(problem, settings, options.search)
 
     @classmethod
     def on_approximation(cls, responses: Responses, looks_around: bool = False) -> "Searcher":
@@ -120,7 +121,7 @@ class Searcher:
 
 def constraint_units(gradients: Array, scale: Array, margins: Array) -> Array:
     """The change of each deterministic margin that counts like one of beta: that of a 1% change of the design."""
-    units = 0.01 * np.linalg.norm(np.nan_to_num(gradients) * scale, axis=1)
+    units = 0.01 * np.abs(np.nan_to_num(gradients)) @ scale
     return np.where(units > 0, units, np.where(np.abs(margins) > 0, 0.01 * np.abs(margins), 1.0))
 
 

@@ -15,7 +15,7 @@ from rbdoflow.methods.analysis import Searcher, all_margins, probe_points
 from rbdoflow.methods.forecasts import Forecast, Searched
 from rbdoflow.methods.method import Method
 from rbdoflow.methods.redesign import Precision, Redesign
-from rbdoflow.methods.state import Analysis, State
+from rbdoflow.methods.state import Analysis, State, Step
 from rbdoflow.problem.responses import Responses
 
 SHARED_RUN = 0.3
@@ -29,8 +29,7 @@ class Auto(Method):
     max_cycles = 120
     is_sure = False
     fallback: str
-    is_global: bool
-    """Whether the stand-in holds all that was learnt. Then a step that turns back is no cause for a move limit."""
+    looks_around = False
 
     @abstractmethod
     def stand_in(self, state: State) -> tuple[Responses, State]:
@@ -44,6 +43,10 @@ class Auto(Method):
     def patience(self) -> int:
         """The cycles after which the stand-in is taken not to help."""
 
+    @abstractmethod
+    def judged(self, state: State) -> State:
+        """Set the move limits by how well the last step was predicted."""
+
     def forecast(self, modes: Indices) -> Forecast:
         return Searched(self._searcher, self.requirements, self._around, modes)
 
@@ -52,8 +55,10 @@ class Auto(Method):
         state = self.state
         while True:
             state = type(self)(self.problem, type(self)(self.problem, state).analyse()).update()
-            if state.status or state.method != self.state.method:
-                return state
+            blocked = recall(state, "failures") >= MOST_FAILURES - 1 and not self.problem.study.baseline
+            if state.status or state.method != self.state.method or blocked:
+                # Without safety factors it is only a start, and not worth a long search among failing runs.
+                return replace(state, status="not_converged") if blocked and not state.status else state
             state = type(self)(self.problem, state).optimize()
 
     def analyse(self) -> State:
@@ -64,7 +69,9 @@ class Auto(Method):
                 self.requirements, state.design, state.analysis
             )
             return self.remember(replace(state, analysis=_unconfirmed(analysis)))
-        analysis, error = self._confirm(state.predicted, self.deciding(state.predicted))
+        analysis, errors = self._confirm(state.predicted, self.deciding(state.predicted))
+        error = float(np.max(np.abs(errors)))
+        state = note(state, loss=max(-errors.min(), 0.0))
         state = note(
             replace(state, predicted=None), error=error, earlier_error=recall(state, "error", np.inf)
         )
@@ -73,7 +80,7 @@ class Auto(Method):
                 replace(state, analysis=analysis, mpp_shift=self.mpp_shift(analysis, state.analysis))
             )
         state = note(replace(state, design=state.current.design), failures=recall(state, "failures") + 1)
-        return self.remember(self._narrowed(state, 0.4, 0.0))
+        return self.remember(self.narrowed(state, 0.4, 0.0))
 
     def update(self) -> State:
         state = note(self.state, cycles=recall(self.state, "cycles") + 1)
@@ -91,13 +98,14 @@ class Auto(Method):
             or recall(state, "cycles") > self.patience()
         ):
             return self._handed_over(state)
-        if step and 0.05 < error < np.inf and error > 0.7 * recall(state, "earlier_error", np.inf):
-            return self._narrowed(state, 0.6, 0.4)
-        return state
+        return self.judged(state) if step and np.isfinite(error) else state
+
+    def next_limits(self, step: Step) -> Array:
+        return step.limits
 
     def optimize(self) -> State:
         responses, state = self.stand_in(self.state)
-        self._searcher, limits = Searcher.on_approximation(responses, self.is_global), self.limits()
+        self._searcher, limits = Searcher.on_approximation(responses, self.looks_around), self.limits()
         requirements, design = self.requirements, state.design
         precision = Precision(self.precision.objective / 30, self.precision.beta / 10)
         self._around = self._searcher.assess(requirements, design, _forgetting(state.current))
@@ -118,18 +126,7 @@ class Auto(Method):
                 break
             modes = np.union1d(modes, np.intersect1d(missed, self.working_set(predicted))).astype(int)
             self._around = replace(self._around, anchors=predicted.anchors | self._around.anchors)
-        state = redesign.advance(
-            state, optimum, limits, self.options.move_limit or self.widest_move, self.precision
-        )
-        if self.is_global and state.step:
-            widened = np.full(
-                len(limits),
-                min(
-                    limits.max() * (1.6 if state.step.held else 1),
-                    self.options.move_limit or self.widest_move,
-                ),
-            )
-            state = replace(state, step=replace(state.step, limits=widened))
+        state = self.moved(state, design, redesign.step(optimum, limits, self.precision))
         return self.remember(replace(state, predicted=_unconfirmed(predicted)))
 
     def deciding(self, analysis: Analysis, least_weight: float = 0.01) -> list[int]:
@@ -151,25 +148,24 @@ class Auto(Method):
         weights[suspects] = np.maximum(weights[suspects], 0.02)
         return weights
 
-    def _confirm(self, predicted: Analysis, modes: list[int]) -> tuple[Analysis, float]:
-        """Put true margins in place of the predicted ones. Also gives the worst error, in units of beta."""
+    def _confirm(self, predicted: Analysis, modes: list[int]) -> tuple[Analysis, Array]:
+        """Put true margins in place of the predicted ones. Also gives the errors in units of beta, negative for the worse."""
         problem, design, step = self.problem, predicted.design, self.state.step
         assert step is not None
         fixed, anchors, betas = problem.fixed(design), dict(predicted.anchors), predicted.betas.copy()
         u = np.array([anchors[j].point for j in modes]).reshape(len(modes), problem.random.dim)
         weights = self._weights(predicted)
         # An error in a deterministic margin matters as far as it eats into what is left of that margin.
-        errors = np.abs(fixed - predicted.fixed) / step.units
+        errors = (fixed - predicted.fixed) / step.units
         errors[1:] /= 1 + 50 * np.maximum(np.minimum(fixed, predicted.fixed)[1:] / step.units[1:] - 0.2, 0)
-        errors[0] *= self.options.beta_tolerance * 0.01 / self.options.objective_tolerance
-        worst = np.max(errors)
+        errors[0] *= -self.options.beta_tolerance * 0.01 / self.options.objective_tolerance
         for j, margin in zip(modes, problem.margins(design, u, np.array(modes, dtype=int)), strict=True):
             anchor = anchors[j]
             error = (margin - anchor.margins[0]) / anchor.slope
             betas[j] += error
             anchors[j] = replace(anchor, margins=np.array([margin]), beta=betas[j], gap=margin / anchor.slope)
-            worst = np.maximum(worst, abs(error) * min(weights[j], 1.0))
-        return replace(predicted, fixed=fixed, betas=betas, anchors=anchors), float(worst)
+            errors = np.r_[errors, error * min(weights[j], 1.0)]
+        return replace(predicted, fixed=fixed, betas=betas, anchors=anchors), errors
 
     def _examined(self, state: State) -> State:
         """The last look: every near mode at its own MPP, and probes for the far ones."""
@@ -177,7 +173,8 @@ class Auto(Method):
         near = [
             j for j, anchor in state.current.anchors.items() if weights[j] > 0.01 and np.isnan(anchor.gap)
         ]
-        analysis, error = self._confirm(state.current, near)
+        analysis, errors = self._confirm(state.current, near)
+        error = float(np.max(np.abs(errors)))
         if not np.isfinite(error):
             return note(state, failures=recall(state, "failures") + 1)
         suspects = self._suspects(analysis)
@@ -207,12 +204,17 @@ class Auto(Method):
         expected, found = (all_margins(r, design, points, far) for r in (responses, problem))
         return far[(found < expected - 0.4 * np.abs(expected)).any(axis=0)]
 
-    def _narrowed(self, state: State, factor: float, least: float) -> State:
+    def narrowed(self, state: State, factor: float, least: float) -> State:
         """Cut the move limits to a ``factor`` of the last step, but to no less than ``least`` of what they were."""
         assert state.step is not None
         moved = np.max(np.abs(state.step.change) / self.problem.design.scale(state.design))
-        limits = np.clip(factor * max(moved, 0.02), least * state.step.limits, state.step.limits)
+        limits = np.clip(factor * max(moved, 1e-3), least * state.step.limits, state.step.limits)
         return replace(state, step=replace(state.step, limits=limits, optimal=False))
+
+    def widened(self, state: State) -> State:
+        assert state.step is not None
+        limits = np.minimum(1.6 * state.step.limits, self.options.move_limit or self.widest_move)
+        return replace(state, step=replace(state.step, limits=limits)) if state.step.held.any() else state
 
     def _handed_over(self, state: State) -> State:
         state = replace(state, method=self.fallback, step=None, predicted=None, memory={}, idle=0)

@@ -54,8 +54,8 @@ def suits_kriging(problem: Problem) -> bool:
 
 
 class AutoKriging(Auto):
-    fallback = "two_point"
-    is_global = True
+    fallback = "multipoint"
+    looks_around = True
     move_limit = 1.0
     widest_move = 1.0
 
@@ -82,9 +82,15 @@ class AutoKriging(Auto):
 
     def is_grounded(self, state: State) -> bool:
         assert state.step is not None
-        return not state.step.held and not any(
+        return not state.step.held.any() and not any(
             len(self._lacking(state, site, CLOSE)) for site in self._sites(state)
         )
+
+    def judged(self, state: State) -> State:
+        """Every run improves the fit, so only errors that fail to fall are a cause to hold back."""
+        if recall(state, "error") > max(0.05, 0.7 * recall(state, "earlier_error", np.inf)):
+            return self.narrowed(state, 0.6, 0.4)
+        return self.widened(state)
 
     def _spacing(self, state: State) -> Spacing | None:
         """Runs for the gradient are due once the answer has about settled, or when predictions stop improving."""

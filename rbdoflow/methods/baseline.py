@@ -66,12 +66,13 @@ def _with_targets(problem: Problem, state: State) -> State:
         state.current,
         state.targets.copy(),
     )
+    errors = {}
     service = {j: anchor for j, anchor in analysis.anchors.items() if j < problem.service_count}
     betas = np.array([state.refined.get(j, beta) for j, beta in enumerate(analysis.betas)])
     for i in np.flatnonzero(set_by_baseline(problem)).tolist():
         event = requirements.events[i]
         if i in analysis.sampled and not event.passes:
-            targets[i] = analysis.sampled[i]
+            targets[i], errors[i] = analysis.sampled[i], analysis.error[i]
             continue
         for j in event.fails:
             if service[j].reason and (len(event.fails) == 1 or betas[j] < betas[list(event.fails)].min() + 3):
@@ -80,4 +81,4 @@ def _with_targets(problem: Problem, state: State) -> State:
                     f" {problem.modes.labels[j]}, {service[j].reason}. State the target, or use a sampling method."
                 )
         targets[i] = requirements.level(i, betas, service)
-    return replace(state, targets=targets)
+    return replace(state, targets=targets, target_error=errors)

@@ -11,10 +11,12 @@ from rbdoflow.methods.forecasts import Forecast, Shifted
 from rbdoflow.methods.redesign import NO_LIMIT, Precision, Redesign
 from rbdoflow.methods.requirements import Requirements
 from rbdoflow.methods.sampled import is_sampled, sample
-from rbdoflow.methods.state import Analysis, State
+from rbdoflow.methods.state import Analysis, State, Step
 from rbdoflow.problem import Problem
 from rbdoflow.problem.responses import Responses
 
+SMALLEST_MOVE = 0.005
+"""A move limit that has shrunk below this marks an optimum at a kink, or within the model's noise."""
 SETTLED_MPP = 0.1
 """An MPP has settled when it moves less than this in standard normal space from one cycle to the next."""
 
@@ -70,7 +72,7 @@ class Method(ABC):
     def update(self) -> State:
         """Decide whether the loop has converged; if so, the status says so."""
         state, analysis = self.state, self.state.current
-        settled = state.step and state.step.optimal and state.step.gain <= self.objective_tolerance()
+        settled = state.step and self.has_settled(state.step)
         # Between two rival MPPs the search may hop for ever, at a design that no longer moves.
         still = state.mpp_shift <= SETTLED_MPP or state.idle > 0
         if not (settled and still and self.is_met(analysis) and not self.doubts()):
@@ -99,9 +101,25 @@ class Method(ABC):
         forecast = self.forecast(self.working_set(state.current))
         redesign = Redesign(responses, self.requirements, state.current, forecast)
         optimum = redesign.solve(state.design, limits, self.precision, self.free())
-        return redesign.advance(
-            state, optimum, limits, self.options.move_limit or self.widest_move, self.precision
-        )
+        return self.moved(state, optimum.design, redesign.step(optimum, limits, self.precision))
+
+    def moved(self, state: State, design: Array, step: Step) -> State:
+        limits = np.minimum(self.next_limits(step), self.options.move_limit or self.widest_move)
+        return replace(state, design=design, step=replace(step, limits=limits))
+
+    def next_limits(self, step: Step) -> Array:
+        """A variable that turns back gets a tighter move limit, and one that pushes on a wider."""
+        last = self.state.step.change if self.state.step else np.zeros(len(step.change))
+        moved = np.abs(step.change) / self.problem.design.scale(self.state.current.design)
+        swings = (step.change * last < 0) & (np.abs(step.change) > 0.5 * np.abs(last)) & (moved > 1e-3)
+        widened = step.limits * np.where((step.held > 0) & (step.change * last >= 0), 1.6, 1.0)
+        return np.where(swings & step.optimal, 0.55 * np.minimum(moved, step.limits), widened)
+
+    def has_settled(self, step: Step) -> bool:
+        """Whether little is left to gain. A step that a move limit cut short has to promise all the less."""
+        reach = np.min(step.limits[step.held > 0], initial=1.0)
+        share = 1.0 if reach < SMALLEST_MOVE else min(1.0, reach / 0.1)
+        return step.optimal and max(step.gain / share, step.drift) <= self.objective_tolerance()
 
     def limits(self) -> Array:
         first = self.options.move_limit or self.move_limit

@@ -9,6 +9,7 @@ from scipy.optimize import minimize as scipy_minimize
 from rbdoflow.arrays import Array
 
 Function = Callable[[Array], Array]
+MOST_FAILURES = 8
 FAILED = 1e3
 """What SLSQP is told of a failed run, so that its line search steps back."""
 
@@ -33,6 +34,8 @@ class Optimum:
     objective: float
     violation: float
     converged: bool
+    prices: Array | None = None
+    """The Lagrange multiplier of each margin."""
 
 
 class _Stop(Exception):
@@ -51,7 +54,7 @@ def minimize(program: Program, start: Array, other_starts: Sequence[Array] = ())
                 return optimum
             if search.best.violation > program.slack:
                 search.restore(design)
-            if search.best.violation > program.slack:
+            if search.best.violation > program.slack or search.failures > MOST_FAILURES:
                 break
             design = search.best.design
     return search.best if search.seen else Optimum(start, np.nan, np.inf, False)
@@ -69,6 +72,10 @@ class _Search:
     @property
     def best(self) -> Optimum:
         return min(self.seen, key=lambda seen: (max(seen.violation, self._program.slack), seen.objective))
+
+    @property
+    def failures(self) -> int:
+        return len(self._values) - len(self.seen)
 
     def values(self, design: Array) -> Array:
         if (key := design.tobytes()) not in self._values:
@@ -89,30 +96,32 @@ class _Search:
     def optimize(self, start: Array) -> Optimum | None:
         """The optimum, or None if SLSQP did not reach one."""
         program = self._program
-        design, converged = self._slsqp(start, elastic=False)
+        design, converged, prices = self._slsqp(start, elastic=False)
         values = self.values(design)
         violation = -np.min(values[1:], initial=0.0)
         if not violation <= 2 * program.slack:
             return None
         # With noisy output SLSQP may end its line search in vain right at the optimum.
         steady = len(self.seen) > 3 and np.ptp([s.objective for s in self.seen[-3:]]) < program.tolerance
-        return Optimum(design, values[0], violation, True) if converged or steady else None
+        return Optimum(design, values[0], violation, True, prices) if converged or steady else None
 
     def restore(self, start: Array) -> None:
         """Seek the least violation, whatever the objective."""
         self._slsqp(start, elastic=True)
 
-    def _slsqp(self, start: Array, elastic: bool) -> tuple[Array, bool]:
+    def _slsqp(self, start: Array, elastic: bool) -> tuple[Array, bool, Array | None]:
         """If ``elastic``, one more variable relaxes every margin, and it alone is minimized."""
         program, free = self._program, self._free
         if not (count := int(free.sum())):
-            return start, True
+            return start, True, None
         unit, gain = 0.5 * program.scale[free], float(count) ** 0.75
         worst = max(-np.min(self.values(start)[1:], initial=0.0), 1.0)
         accuracy = 1e-5 if elastic else 0.5 * gain * program.tolerance
         weights = np.r_[
             gain, np.full(len(self.values(start)) - 1, 1 / worst if elastic else accuracy / program.slack)
         ]
+
+        failures: set[bytes] = set()
 
         def design_at(t: Array) -> Array:
             design = start.copy()
@@ -126,6 +135,9 @@ class _Search:
         def values(t: Array) -> Array:
             scaled = weights * self.values(design_at(t))
             if not np.isfinite(scaled).all():
+                failures.add(t.tobytes())
+                if len(failures) > MOST_FAILURES:
+                    raise _Stop
                 return np.r_[FAILED * gain, np.full(len(scaled) - 1, -FAILED)]
             return np.r_[t[-1], scaled[1:] + t[-1]] if elastic else scaled
 
@@ -152,5 +164,5 @@ class _Search:
                 options={"ftol": accuracy, "maxiter": 60 + 3 * count},
             )
         except _Stop:
-            return self.best.design, False
-        return design_at(result.x), bool(result.success)
+            return self.best.design, False, None
+        return design_at(result.x), bool(result.success), result.multipliers * weights[1:] / gain

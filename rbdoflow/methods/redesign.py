@@ -1,6 +1,6 @@
 """The optimization of one cycle: the least cost that meets the requirements, as a forecast sees them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import ndtr
@@ -9,8 +9,8 @@ from rbdoflow.arrays import Array, Mask
 from rbdoflow.methods.analysis import constraint_units
 from rbdoflow.methods.forecasts import Forecast
 from rbdoflow.methods.optimizer import Optimum, Program, minimize
-from rbdoflow.methods.requirements import Requirements
-from rbdoflow.methods.state import Analysis, State, Step
+from rbdoflow.methods.requirements import Requirements, density_at
+from rbdoflow.methods.state import Analysis, Step
 from rbdoflow.problem.responses import Responses
 
 NO_LIMIT = 1e6
@@ -36,8 +36,7 @@ class Redesign:
         self._analysis, self._scale = analysis, responses.design.scale(analysis.design)
         fixed, gradients = responses.fixed(analysis.design), responses.fixed_gradients(analysis.design)
         self.units = constraint_units(gradients, self._scale, fixed)
-        self._slopes = np.nan_to_num(gradients[0])
-        self.size = float(np.abs(self._slopes) @ self._scale) or abs(fixed[0]) or 1.0
+        self.size = float(np.abs(np.nan_to_num(gradients[0])) @ self._scale) or abs(fixed[0]) or 1.0
         """What a large change of the design does to the objective."""
         self._floors = requirements.floors()[forecast.modes]
         self._joint = [
@@ -57,39 +56,36 @@ class Redesign:
         others = [(lower + upper) / 2, upper, space.start] if limits.min() >= NO_LIMIT else []
         return minimize(program, start, others)
 
-    def advance(
-        self, state: State, optimum: Optimum, limits: Array, widest: float, precision: Precision
-    ) -> State:
-        """Move to the optimum. A variable that turns back gets a tighter move limit, one that pushes on a wider."""
+    def step(self, optimum: Optimum, limits: Array, precision: Precision) -> Step:
         space, start, design = self._responses.design, self._analysis.design, optimum.design
-        change, last = design - start, state.step.change if state.step else np.zeros(space.size)
         lower, upper = space.around(start, limits)
         close = 1e-6 * np.minimum(limits, 1.0) * self._scale
         held = ((design <= lower + close) & (lower > space.lower)) | (
             (design >= upper - close) & (upper < space.upper)
         )
-        moved = np.abs(change) / self._scale
-        swings = (change * last < 0) & (np.abs(change) > 0.5 * np.abs(last)) & (moved > 1e-3)
-        pushes = held & (change * last >= 0)
-        next_limits = np.where(
-            swings, 0.55 * np.minimum(moved, limits), np.where(pushes, 1.6 * limits, limits)
+        before = self._values(start)
+        prices = np.zeros(len(before) - 1) if optimum.prices is None else optimum.prices
+        gain = before[0] - optimum.objective - prices @ before[1:]
+        relative = self.size / max(abs(self._analysis.objective), 0.05 * self.size)
+        return Step(
+            change=design - start,
+            limits=limits,
+            held=held.astype(float),
+            units=self.units,
+            gain=relative * abs(gain),
+            drift=relative * abs(before[0] - optimum.objective),
+            price=relative * (prices.sum() + self._risk_slope(self._analysis.betas) / self.size),
+            optimal=optimum.converged,
+            feasible=bool(optimum.violation <= 4 * precision.beta or held.any()),
         )
-        if not (feasible := optimum.violation <= 4 * precision.beta):
-            next_limits = np.where(held, 2 * limits, limits)
-        gain = (
-            abs(optimum.objective - self._values(start)[0]) + 0.1 * float(np.sum(moved[pushes])) / space.size
-        )
-        gain *= self.size / max(abs(self._analysis.objective), 0.05 * self.size)
-        step = Step(
-            change,
-            np.minimum(next_limits, widest),
-            self.units,
-            gain,
-            optimum.converged,
-            bool(feasible or held.any()),
-            bool(held.any()),
-        )
-        return replace(state, design=design, step=step)
+
+    def _risk_slope(self, betas: Array) -> float:
+        """How fast the expected cost of failure falls with the system's beta."""
+        requirements, system = self._requirements, self._requirements.system
+        if not requirements.cost or system not in self._joint:
+            return 0.0
+        level = self._level(system, betas) + self._bias[system] - requirements.correction[system]
+        return requirements.cost * density_at(level)
 
     def _betas(self, design: Array) -> Array:
         betas = self._analysis.betas.copy()
@@ -125,9 +121,9 @@ class Redesign:
         }
         cost, factor = fixed[0], 1 / self.size
         if requirements.cost and (i := requirements.system) in joint:
-            level = self._level(i, betas) + self._bias[i]
-            density = np.exp(-((level - requirements.correction[i]) ** 2) / 2) / np.sqrt(2 * np.pi)
-            cost = cost - requirements.cost * density * joint[i]
-            factor = self._cost(self._responses.fixed(design)[0], {i: level})[1]
+            cost = cost - self._risk_slope(betas) * joint[i]
+            factor = self._cost(self._responses.fixed(design)[0], {i: self._level(i, betas) + self._bias[i]})[
+                1
+            ]
         rows = [fixed[1:] / self.units[1:, None], by_mode[np.isfinite(self._floors)]]
         return np.vstack([cost * factor, *rows, *(joint[i] for i in self._targeted)])

@@ -5,8 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbdoflow.methods.requirements import NEAR, Requirements, index_of
-from rbdoflow.methods.sampled import density_at
+from rbdoflow.methods.requirements import NEAR, Requirements, density_at, index_of
 from rbdoflow.methods.state import State
 from rbdoflow.methods.verification import checked
 from rbdoflow.problem import Problem

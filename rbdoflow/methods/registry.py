@@ -1,7 +1,7 @@
 """The methods by name, and what ``auto`` stands for."""
 
 from rbdoflow.methods.auto_kriging import AutoKriging, suits_kriging
-from rbdoflow.methods.auto_two_point import AutoTwoPoint
+from rbdoflow.methods.auto_multipoint import AutoMultipoint
 from rbdoflow.methods.ecard import Ecard
 from rbdoflow.methods.method import Method
 from rbdoflow.methods.multilevel import Multilevel
@@ -19,7 +19,7 @@ METHODS: dict[str, type[Method]] = {
     "nested": Nested,
     "sora": Sora,
     "tana": Tana,
-    "two_point": AutoTwoPoint,
+    "multipoint": AutoMultipoint,
 }
 
 
@@ -27,14 +27,14 @@ def first_in_charge(problem: Problem) -> str:
     """Sampling already runs the true model by the thousand, so there ``auto`` approximates the betas instead."""
     name = problem.study.method.name
     if name == "tana" and not problem.modes.size:
-        return "two_point"
+        return "multipoint"
     if name != "auto":
         return name
     if is_sampled(problem):
         return "tana"
     if not problem.boxes:
         return "nested"
-    return "kriging" if suits_kriging(problem) else "two_point"
+    return "kriging" if suits_kriging(problem) else "multipoint"
 
 
 def in_charge(problem: Problem, state: State) -> Method:

@@ -28,6 +28,10 @@ def index_of(pf: float) -> float:
     return float(-ndtri(max(pf, 1e-300))) if pf <= 0.99 else float(-ndtri(0.99)) - 10 * (pf - 0.99)
 
 
+def density_at(beta: float) -> float:
+    return float(np.exp(-(beta**2) / 2) / np.sqrt(2 * np.pi))
+
+
 def stated_targets(problem: Problem) -> Array:
     """The target of each requirement; NaN where there is none, or where the baseline will set it."""
     study, keys = problem.study, problem.modes.keys[: problem.service_count]

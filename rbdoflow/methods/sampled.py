@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rbdoflow.arrays import Array
-from rbdoflow.methods.requirements import NEAR, Requirements, index_of
+from rbdoflow.methods.requirements import NEAR, Requirements, density_at, index_of
 from rbdoflow.methods.state import Analysis, Anchor
 from rbdoflow.problem import Problem
 from rbdoflow.problem.capacity import Capacities
@@ -29,10 +29,6 @@ def is_sampled(problem: Problem) -> bool:
 
 def separable_capacities(problem: Problem) -> Capacities:
     return Capacities(problem, "separable Monte Carlo", shared_sample=True)
-
-
-def density_at(beta: float) -> float:
-    return float(np.exp(-(beta**2) / 2) / np.sqrt(2 * np.pi))
 
 
 def estimates(

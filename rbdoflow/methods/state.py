@@ -72,13 +72,17 @@ class Step:
 
     change: Numbers
     limits: Numbers
+    held: Numbers
+    """1 for each variable that a move limit held back."""
     units: Numbers
     gain: Number
-    """How much the objective changed, or may still change beyond the move limits, relative to its size."""
+    """What the step is worth, relative to the objective: its change, and that of the binding margins."""
+    drift: Number
+    """The change of the objective alone."""
+    price: Number
+    """What one unit of beta on every binding margin is worth, on the same scale."""
     optimal: bool
     feasible: bool
-    held: bool
-    """Whether a move limit held a variable back."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +93,8 @@ class State:
     design: Numbers
     targets: Numbers
     correction: Numbers
+    target_error: dict[int, Number] = field(default_factory=dict)
+    """The standard error of each target that was sampled at the baseline."""
     cycle: int = 0
     status: str | None = None
     reason: str | None = None

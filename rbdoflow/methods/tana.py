@@ -8,8 +8,8 @@ from rbdoflow.approximation.tana2 import Sample, Tana2, tana2
 from rbdoflow.arrays import Array, Indices
 from rbdoflow.methods.forecasts import Forecast, Shifted
 from rbdoflow.methods.method import Method
+from rbdoflow.methods.multipoint import Multipoint, Visit
 from rbdoflow.methods.state import Anchor, State
-from rbdoflow.methods.two_point import TwoPoint, Visit
 
 
 class Tana(Method):
@@ -40,9 +40,9 @@ class Tana(Method):
         return _Betas(modes, analysis.anchors, tana2(now, before, problem.design.scale(design), convex=True))
 
     def optimize(self) -> State:
-        earlier, nowhere = self.state.memory.get("design"), (np.empty((0, 0)), np.empty(0, dtype=int))
-        before = None if earlier is None else Visit(earlier, *nowhere)
-        state = self.optimize_on(TwoPoint(self.problem, Visit(self.state.design, *nowhere), before))
+        designs = (d for d in (self.state.memory.get("design"), self.state.design) if d is not None)
+        visits = [Visit(design, np.empty((0, 0)), np.empty(0, dtype=int)) for design in designs]
+        state = self.optimize_on(Multipoint(self.problem, visits))
         return replace(state, memory=self._memory)
 
 

@@ -35,7 +35,8 @@ def checked(problem: Problem, state: State, cov: float, stream: int = 0) -> Stat
                 continue
             found = _sample(problem, state, events, cov, budget, problem.study.seed + 7919 * (stream + 1))
             checks |= {
-                i: _check(estimate, state.targets[i]) for i, estimate in zip(events, found, strict=True)
+                i: _check(estimate, state.targets[i], state.target_error.get(i, 0.0))
+                for i, estimate in zip(events, found, strict=True)
             }
     finally:
         ledger.phase = "search"
@@ -91,7 +92,7 @@ def _levels_that_matter(problem: Problem, state: State) -> Array:
     return levels
 
 
-def _check(estimate: Estimate, target: float) -> dict[str, Any]:
+def _check(estimate: Estimate, target: float, target_error: float) -> dict[str, Any]:
     """``meets_target`` is false only for a miss beyond sampling error, and null where the sample cannot tell."""
     pf = {"impossible": 0.0, "certain": 1.0}.get(estimate.verdict or "", estimate.pf)
     allowed, meets = ndtr(-target), None
@@ -100,7 +101,7 @@ def _check(estimate: Estimate, target: float) -> dict[str, Any]:
         # The loop meets a target to a small part of beta only, which a precise sample must not call a miss.
         meets = (
             False
-            if estimate.lower > ndtr(0.005 - target)
+            if estimate.lower > ndtr(0.005 + 2 * target_error - target)
             else (estimate.upper <= allowed or resolved) or None
         )
     return {

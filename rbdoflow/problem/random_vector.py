@@ -5,7 +5,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from rbdoflow.arrays import Array
+from rbdoflow.arrays import Array, Mask
 from rbdoflow.probability import nataf
 from rbdoflow.probability.marginals import Marginal, marginal
 from rbdoflow.problem.design import DesignSpace
@@ -72,6 +72,11 @@ class RandomVector:
         if self.correlated:
             z[self.correlated] = np.linalg.solve(self._cholesky(design), z[self.correlated])
         return z
+
+    def is_centred(self) -> Mask:
+        """The variables that scatter about zero, such as errors and eccentricities."""
+        low, high = self.physical(self._design.start[None], np.outer([-1.0, 1.0], np.ones(self.dim)))
+        return np.abs(low + high) < 0.01 * np.abs(high - low)
 
     def importance(self, design: Array, alpha: Array) -> Array:
         """Each physical variable's share of the risk, gamma squared (Der Kiureghian 2005); sums to 1."""

@@ -15,7 +15,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from rbdoflow.arrays import Array
+from rbdoflow.arrays import Array, Mask
 
 LARGEST_BETA = 37.0
 """The failure probability underflows past this."""
@@ -70,6 +70,8 @@ class Settings:
     tolerance: float = 2e-4
     max_iterations: int = 50
     propose: Proposal | None = None
+    centred: Mask | bool = False
+    """The variables with a mean of zero, whose effect may be too small at the mean to show in printed digits."""
 
 
 def search(start: Array, band: Band, settings: Settings) -> Searching:
@@ -83,7 +85,7 @@ def search(start: Array, band: Band, settings: Settings) -> Searching:
         edge = _edge(point, band)
         errors.append(_error(point, edge))
         if errors[-1] <= settings.tolerance:
-            hidden = None if probed else (yield from _probe(point))
+            hidden = None if probed else (yield from _probe(point, settings))
             if hidden is None:
                 return point
             point, probed, earlier = hidden, True, None
@@ -97,9 +99,11 @@ def search(start: Array, band: Band, settings: Settings) -> Searching:
                 return _stalled(point, edge, settings.tolerance)
             hessian = np.eye(len(start))
             continue
-        if _arrived(point, trial, band, errors, settings.tolerance) and (probed or not _dormant(point).any()):
+        if _arrived(point, trial, band, settings.tolerance) and (
+            probed or not _dormant(point, settings).any()
+        ):
             return trial
-        trial = yield from _with_gradient(trial)
+        trial = yield from _with_gradient((yield from _landed(point, trial, band)))
         if not trial.reason:
             hessian = _bfgs(hessian, point, trial)
         earlier, point = point, trial
@@ -168,22 +172,38 @@ def _misalignment(point: Mpp, sign: float) -> float:
 
 def _error(point: Mpp, edge: float | None) -> float:
     if edge is None:
-        return max(abs(point.gap) / 5, _misalignment(point, np.sign(point.radius)))
+        return max(abs(point.gap) / 25, _misalignment(point, np.sign(point.radius)))
     if not _on_sphere(point, edge):
         return np.inf
     # Far from the limit surface beta is only an estimate, and needs less care.
     return _misalignment(point, np.sign(edge)) / (1 + 10 * min(abs(point.gap), 3) ** 2)
 
 
-def _arrived(point: Mpp, trial: Mpp, band: Band, errors: list[float], tolerance: float) -> bool:
-    """Whether a short step from a nearly aligned point, which did as predicted, can do without a new gradient."""
-    edge = _edge(trial, band)
-    landed = abs(trial.gap) <= 5 * tolerance if edge is None else _on_sphere(trial, edge)
-    turn = _misalignment(point, np.sign(point.radius))
-    predicted = point.margin + point.gradient @ (trial.u - point.u)
-    as_predicted = abs(trial.margin - predicted) <= point.slope * (turn + tolerance)
-    near = np.linalg.norm(trial.u - point.u) <= 0.25
-    return bool(landed and near and as_predicted and turn <= 25 * tolerance and errors[-1] < errors[-2])
+def _arrived(point: Mpp, trial: Mpp, band: Band, tolerance: float) -> bool:
+    """Whether a step from a nearly aligned point can do without a new gradient.
+
+    The step gains about ``turn`` and leaves turn * rho**2, where rho is beta times the curvature. How far the
+    margin strayed from its linear prediction gives rho along the step; across it, rho is taken as at least 0.15.
+    """
+    landed = (
+        abs(trial.gap) <= 25 * tolerance if (edge := _edge(trial, band)) is None else _on_sphere(trial, edge)
+    )
+    turn, step = _misalignment(point, np.sign(point.radius)), trial.u - point.u
+    strayed = abs(trial.margin - point.margin - point.gradient @ step) / point.slope
+    rho = max(strayed / (turn + 10 * tolerance), 0.15)
+    left = (turn + tolerance) * rho**2 + _misalignment(trial, np.sign(trial.radius))
+    return bool(landed and abs(step @ point.alpha) <= 0.1 and rho < 0.7 and left <= 5 * tolerance)
+
+
+def _landed(point: Mpp, trial: Mpp, band: Band) -> Generator[Request, Any, Mpp]:
+    """After a long step that missed the surface, one run on its secant is cheaper than a gradient in the wrong place."""
+    step, fall = trial.u - point.u, point.margin - trial.margin
+    across = abs(step @ point.alpha) > 0.7 * np.linalg.norm(step) and fall * point.margin > 0
+    if len(step) < 3 or not across or abs(trial.gap) < 0.05 or _edge(trial, band) is not None:
+        return trial
+    u = point.u + step * np.clip(point.margin / fall, 0.3, 1.5)
+    nearer = Mpp(u, (yield "margin", u), point.gradient)
+    return nearer if abs(nearer.margin) < abs(trial.margin) else trial
 
 
 def _advance(
@@ -256,22 +276,25 @@ def _stalled(point: Mpp, edge: float | None, tolerance: float) -> Mpp:
     )
 
 
-def _dormant(point: Mpp) -> Array:
+def _dormant(point: Mpp, settings: Settings) -> Array:
     """Variables that matter, but not to first order, such as an eccentricity that enters as a square."""
-    return ((point.gradient != 0) & (np.abs(point.alpha) < 1e-4) & (np.abs(point.u) < 0.01)).astype(float)
+    idle = (np.abs(point.alpha) < 2e-3) & (np.abs(point.u) < 0.02)
+    return (idle & (settings.centred | ((point.gradient != 0) & (np.abs(point.alpha) < 1e-4)))).astype(float)
 
 
-def _probe(point: Mpp) -> Generator[Request, Any, Mpp | None]:
-    """A better point, if this one is a saddle along the dormant variables."""
-    dormant = _dormant(point)
-    if not dormant.any() or abs(point.radius) < 0.1:
+def _probe(point: Mpp, settings: Settings) -> Generator[Request, Any, Mpp | None]:
+    """A better point, if this one is a saddle along the dormant variables: moved together, or against each other."""
+    dormant = _dormant(point, settings)
+    if not 0.1 < abs(point.radius) < 10:
         return None
-    u = point.u * np.cos(0.5) + dormant * (abs(point.radius) * np.sin(0.5) / np.linalg.norm(dormant))
-    margin = yield "margin", u
-    if not np.sign(point.radius) * (margin - point.margin) < 0:
-        return None
-    better = yield from _with_gradient(Mpp(u, margin, point.gradient))
-    return None if better.reason else better
+    for direction in [dormant, dormant * (-1) ** np.cumsum(dormant)][: int(min(dormant.sum(), 2))]:
+        u = point.u * np.cos(0.5) + direction * (abs(point.radius) * np.sin(0.5) / np.linalg.norm(direction))
+        u *= abs(point.radius) / np.linalg.norm(u)
+        margin = yield "margin", u
+        if np.sign(point.radius) * (margin - point.margin) < 0:
+            better = yield from _with_gradient(Mpp(u, margin, point.gradient))
+            return None if better.reason else better
+    return None
 
 
 def _bfgs(hessian: Array, point: Mpp, trial: Mpp) -> Array:

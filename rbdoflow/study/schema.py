@@ -139,7 +139,7 @@ class Reliability(Section):
     name: Literal["form", "sorm", "monte_carlo", "importance_sampling", "subset", "separable_monte_carlo"] = (
         _key("form", "The method.")
     )
-    search: Literal["tana", "taylor", "direct"] = _key("tana", "What the most probable point is sought on.")
+    search: Literal["taylor", "tana", "direct"] = _key("taylor", "What the most probable point is sought on.")
     max_iterations: Count = _key(50, "The most iterations of one such search.")
     cov: Fraction = _key(0.02, "Sampling stops at this coefficient of variation of the estimate.")
     samples: Count | None = _key(None, "A fixed number of samples, in place of `cov`.")
