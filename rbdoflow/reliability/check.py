@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.reliability.adaptive import Effort
-from rbdoflow.reliability.estimate import Estimate, Margins, Plan
+from rbdoflow.reliability.draws import Effort
+from rbdoflow.reliability.estimate import Estimate, Margins, Plan, keep_heap
 from rbdoflow.reliability.exploration import Survey
 from rbdoflow.reliability.few_runs import check_with_few_runs
 from rbdoflow.reliability.monte_carlo import monte_carlo
@@ -40,27 +40,35 @@ def check(
     `mpps` (m, dim) and `betas` (m,) are hints, NaN where unknown. `relevant[i]` is the probability
     that matters for event i, or 0 if any does.
     """
-    if budget is not None and dim > 0:
-        if budget < FEWEST_RUNS:
-            return monte_carlo(margins, dim, events, Plan(seed, samples=max(budget, 1)))
-        return check_with_few_runs(margins, events, seed, budget, mpps, betas, relevant)
-    regions = split(events)
     if dim == 0:
         g = margins(np.empty((1, 0)))
-        parts = [_without_randomness(region, g) for region in regions]
-    else:
-        survey = Survey(margins, dim, int(np.clip(600_000 // (dim + len(mpps)), 4000, 60_000)), seed)
-        effort = _effort(cov, dim, len(mpps), len(regions))
-        levels = lowest_levels(events, relevant) if len(regions) > CROWD else {}
-        floors = [max(NEGLIGIBLE * levels.get(region.key, 0.0), FLOOR) for region in regions]
-        parts = [Search(survey, r, effort, i, floors[i]).run(mpps) for i, r in enumerate(regions)]
-    by_key = {part.region.key: part for part in parts}
-    return [assemble(event, by_key) for event in events]
+        parts = {region.key: _without_randomness(region, g) for region in split(events)}
+        return [assemble(event, parts, shared=1) for event in events]
+    if budget is None:
+        survey = Survey(margins, dim, int(np.clip(1_000_000 // (dim + len(mpps)), 4000, 150_000)), seed)
+        return _check_cheap(survey, events, cov, mpps, relevant)
+    if budget < FEWEST_RUNS:
+        return monte_carlo(margins, dim, events, Plan(seed, samples=max(budget, 1)))
+    return check_with_few_runs(margins, events, seed, budget, mpps, betas, relevant)
+
+
+def _check_cheap(
+    survey: Survey, events: Sequence[Event], cov: float, mpps: Array, relevant: Sequence[float]
+) -> list[Estimate]:
+    keep_heap()
+    regions = split(events)
+    effort = _effort(cov, survey.dim, len(mpps), len(regions))
+    levels = lowest_levels(events, relevant) if len(regions) > CROWD else {}
+    parts = {}
+    for stream, region in enumerate(regions):
+        floor = max(NEGLIGIBLE * levels.get(region.key, 0.0), FLOOR)
+        parts[region.key] = Search(survey, region, effort, stream, floor).run(mpps)
+    return [assemble(event, parts, survey.drawn) for event in events]
 
 
 def _without_randomness(region: Region, g: Array) -> Part:
     notes = ("The margin depends on no random variable.",)
-    part = replace(unreached(region, "monte_carlo", 1, 0.0), verdict="impossible", notes=notes)
+    part = replace(unreached(region, "monte_carlo", 0, 0.0), verdict="impossible", notes=notes)
     if not region.holds(g)[0]:
         return part
     values = region.values(g)[0]

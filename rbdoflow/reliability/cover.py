@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.reliability.adaptive import Draws
+from rbdoflow.reliability.draws import Draws
 from rbdoflow.reliability.estimate import Margins
 from rbdoflow.reliability.exploration import Particles, wander, within_reach
 from rbdoflow.reliability.mixture import Mixture, blend

@@ -49,6 +49,11 @@ class Survey:
             self._samples[scale] = u, self.margins(u)
         return self._samples[scale]
 
+    @property
+    def drawn(self) -> int:
+        """The rows evaluated so far."""
+        return self.rows * len(self._samples)
+
     def rate(self, region: Region, scale: float = 1.0) -> float:
         """The share of the sample that lies in the region."""
         return float(region.holds(self.sample(scale)[1]).mean())
@@ -84,6 +89,17 @@ def sweep(
         found.append(u[region.holds(margins(u))])
         plain += block * (scale == 1)
     return np.concatenate(found), plain
+
+
+def along_axes(margins: Margins, dim: int, region: Region, pf: float) -> Array:
+    """The nearest point of the region on each half-axis, among those about as far out as `pf` suggests.
+
+    One extreme variable is the commonest cause of a second region, and the hardest to see among many.
+    """
+    distances = np.clip(-ndtri(pf), 0, 8) + np.arange(-1, 2.1, 0.5)
+    u = np.vstack([np.eye(dim), -np.eye(dim)])[:, None, :] * np.maximum(distances, 0.5)[:, None]
+    inside = region.holds(margins(u.reshape(-1, dim))).reshape(2 * dim, -1)
+    return u[np.arange(2 * dim), inside.argmax(axis=1)][inside.any(axis=1)]
 
 
 def wander(

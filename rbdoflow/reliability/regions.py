@@ -43,7 +43,8 @@ class Region:
     def level(self, g: Array, scales: Array | float = 1.0) -> Array:
         """One margin for the region, negative inside it. `scales` makes those of `modes` comparable."""
         sides = g.T[self.modes] / np.reshape(scales, (-1, 1))
-        sides[len(self.fails) :] = -sides[len(self.fails) :] - 1e-300  # a zero margin passes
+        tests = sides[len(self.fails) :]
+        tests[:] = np.where(tests == 0, -1e-300, -tests)  # a zero margin passes
         return np.fmax(np.fmax.reduce(sides, axis=0), -np.inf)
 
     def scales(self, g: Array) -> Array:
@@ -117,11 +118,11 @@ def lowest_levels(events: Sequence[Event], relevant: Sequence[float]) -> dict[Ke
     return levels
 
 
-def assemble(event: Event, parts: Mapping[Key, Part]) -> Estimate:
-    """The estimate of an event from the independent parts of its regions."""
+def assemble(event: Event, parts: Mapping[Key, Part], shared: int = 0) -> Estimate:
+    """The estimate of an event from the independent parts of its regions, and `shared` samples."""
     own = [parts[key] for key in members(event)]
     passing = parts[(), event.passes] if event.passes else None
-    samples = sum(part.samples for part in own) + (passing.samples if passing else 0)
+    samples = shared + sum(part.samples for part in own) + (passing.samples if passing else 0)
     leading = max(own, key=lambda part: (part.probability, part.bound))
     if passing and not passing.probability:
         note = "No sample passed the proof test, so nothing can be said of a structure that has passed it."

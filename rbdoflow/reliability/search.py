@@ -6,12 +6,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.reliability.adaptive import Draws, Effort, adapt, defended
+from rbdoflow.reliability.adaptive import adapt
 from rbdoflow.reliability.cover import Cover, cover
+from rbdoflow.reliability.draws import Draws, Effort
 from rbdoflow.reliability.estimate import Plan, generator, shortfall_note
-from rbdoflow.reliability.exploration import Survey, sweep
+from rbdoflow.reliability.exploration import Survey, along_axes, sweep
 from rbdoflow.reliability.extremes import lowest
 from rbdoflow.reliability.mixture import spheres
+from rbdoflow.reliability.mixture_fit import FEW_DIMENSIONS
 from rbdoflow.reliability.regions import Part, Region
 from rbdoflow.reliability.subset import FLOOR, Level, descend, simulate, summarise
 
@@ -34,7 +36,7 @@ class Search:
 
     def __post_init__(self) -> None:
         self.rng = generator(self.survey.seed, 4, self.stream)
-        self.dim, self.samples = self.survey.dim, self.survey.rows
+        self.dim, self.samples = self.survey.dim, 0
 
     def run(self, mpps: Array) -> Part:
         """The region's estimate. `mpps` are hints, NaN where unknown."""
@@ -59,11 +61,16 @@ class Search:
         return replace(part, verdict="certain", notes=(CERTAIN,)) if best.settled and best.value > 0 else part
 
     def _rare(self, mpps: Array) -> Part:
-        level = descend(self._margins, self.dim, self.region, self.effort.particles, self.rng, self.floor)
+        level = self._descend()
         rough = summarise(level, self.region)
         if self._dismissed(level, rough):
             return rough
-        hits = np.concatenate([self.survey.hits(self.region, rough.probability), self._hinted(mpps)])
+        outposts = np.empty((0, self.dim))
+        if self.dim > FEW_DIMENSIONS:
+            outposts = along_axes(self._margins, self.dim, self.region, rough.probability)
+        hits = np.concatenate(
+            [self.survey.hits(self.region, rough.probability), self._hinted(mpps), outposts]
+        )
         if not len(hits) and not rough.probability:
             hits, rough = self._last_resort(level)
             if not len(hits):
@@ -71,7 +78,12 @@ class Search:
         covered = cover(self._margins, self.region, level, hits, self.effort.particles, self.rng)
         if not rough.probability and covered.pf < self.floor and not level.flat:
             return self._far(covered, rough)
-        return self._sampled(covered, rough)
+        return self._confirmed(
+            adapt(self._margins, self.region, covered, outposts, self.effort, self.rng), rough
+        )
+
+    def _descend(self) -> Level:
+        return descend(self._margins, self.dim, self.region, self.effort.particles, self.rng, self.floor)
 
     def _dismissed(self, level: Level, rough: Part) -> bool:
         """Whether both the margin's descent and the wide samples put the region below a raised floor."""
@@ -112,19 +124,31 @@ class Search:
             return part
         return replace(rough, bound=max(rough.bound, self.floor, 10 * part.probability))
 
-    def _sampled(self, covered: Cover, rough: Part) -> Part:
-        """Importance sampling, and subset simulation as well where no good density was found."""
-        proposal = defended(covered.mixture, covered.particles, covered.pf)
-        part = adapt(self._margins, self.region, proposal, covered.particles, self.effort, self.rng).part()
+    def _confirmed(self, draws: Draws, rough: Part) -> Part:
+        """The importance sample, or subset simulation where no good density was found."""
+        part = draws.part()
         if not rough.probability:
             return part if part.probability else rough
-        if part.cov <= 1.5 * self.effort.cov and not _exceeds(rough, part):
+        incomplete = not part.probability or self._overlooked(draws) > 0.02
+        if part.cov <= 1.5 * self.effort.cov and not _exceeds(rough, part) and not incomplete:
             return part
         plan = Plan(self.survey.seed, self.effort.cov, max_samples=self.effort.most)
         other = replace(simulate(self._margins, self.dim, self.region, plan, self.stream)[0], notes=())
-        if _exceeds(part, other) or _exceeds(other, part):  # each can miss a region, neither invents one
-            return max(part, other, key=lambda p: p.probability)
+        if incomplete or _exceeds(part, other) or _exceeds(other, part):
+            return max(part, other, key=lambda p: p.probability)  # each can miss a part, neither invents one
         return min(part, other, key=lambda p: p.cov)
+
+    def _overlooked(self, draws: Draws) -> float:
+        """The share of a fresh subset simulation that lies where the density all but never samples.
+
+        A region of very many parts can lose some of them to a fit, and the weights would not show it.
+        """
+        if self.dim <= FEW_DIMENSIONS or len(draws.proposal.shares) < 20:
+            return 0.0
+        level = self._descend()
+        log_weights = draws.proposal.log_weights(level.u[self.region.holds(level.g)])
+        rare = log_weights > np.log(0.01 * draws.rows * draws.part().probability)
+        return float(rare.mean()) if len(rare) else 0.0
 
 
 def _exceeds(first: Part, second: Part) -> bool:

@@ -15,6 +15,7 @@ from rbdoflow.reliability.estimate import (
     from_bound,
     from_count,
     from_mean,
+    keep_heap,
     shortfall_note,
     undefined_note,
 )
@@ -108,6 +109,7 @@ class Tally:
 
 def sample_until_precise(step: Callable[[int], None], tallies: Sequence[Tally], dim: int, plan: Plan) -> None:
     """Call `step(rows)` block by block until the plan is met."""
+    keep_heap()
     limit, block = plan.samples or plan.max_samples, plan.rows(dim)
     for done in range(0, limit, block):
         step(min(block, limit - done))

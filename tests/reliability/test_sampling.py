@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 from support.hard_cases import Q, expected
 
-from rbdoflow.reliability.estimate import Plan
+from rbdoflow.reliability.estimate import Plan, generator, standard_normal
 from rbdoflow.reliability.importance import importance_sampling
 from rbdoflow.reliability.monte_carlo import monte_carlo
 from rbdoflow.reliability.separable import Capacity, separable_monte_carlo
@@ -118,12 +118,20 @@ def test_stopping_short_of_the_cov_is_noted(method):
     assert "short of" in estimate.notes[0]
 
 
+def test_the_normals_are_normal_and_independent():
+    u = standard_normal(generator(0), 500_001, 3)
+    assert all(stats.kstest(column, "norm").pvalue > 1e-3 for column in u.T)
+    assert np.corrcoef(np.hstack([u, u**2]).T) == pytest.approx(np.eye(6), abs=0.006)
+    assert np.mean(np.abs(u) > 3.5) == pytest.approx(2 * Q(3.5), rel=0.12)
+
+
 def test_subset_simulation_reaches_1e_9():
     [estimate] = Bars(6 * ROOT2).sample("subset", FIRST, Plan(0, cov=0.05))
     assert estimate.pf == pytest.approx(Q(6), rel=0.15)
 
 
-def test_memory_does_not_grow_with_the_samples():
+def test_memory_does_not_grow_with_the_samples(monkeypatch):
+    monkeypatch.setattr("rbdoflow.reliability.tally.keep_heap", lambda: None)  # its array would hide the peak
     peaks, bars = [], Bars()
     for samples in (100_000, 2_000_000):
         tracemalloc.start()

@@ -184,6 +184,29 @@ CASES = {
 }
 
 
+def towards(dim, beta, count=1):
+    """An MPP at `beta` that the first `count` variables share equally."""
+    return np.where(np.arange(dim) < count, beta / np.sqrt(count), 0.0)[None]
+
+
+# For a check with few runs: each case with the MPP that a search would report, if any.
+FEW_RUNS = {
+    "plane": lambda: (linear(3, 3.0), towards(3, 3.0, 3)),
+    "plane in 86": lambda: (linear(86, 3.0), towards(86, 3.0, 86)),
+    "plane, no MPP": lambda: (linear(30, 3.0), None),
+    "plane, wrong MPP": lambda: (linear(4, 5.2), towards(4, -4.0)),
+    "convex": lambda: (paraboloid(5, 2.5, 0.2), towards(5, 2.5)),
+    "concave in 20": lambda: (paraboloid(20, 4.0, -0.05), towards(20, 4.0)),
+    "20 skewed": lambda: (exponentials(20, 1e-3), towards(20, 3.9, 20)),
+    "mirror": lambda: (mirror(6, 3.2, 0.1), towards(6, 3.1, 6)),
+    "box": lambda: (box(4, 3.5), towards(4, 3.5)),
+    "steep second region": lambda: (hidden_diagonal(6, 3.0, 3.3), towards(6, 3.3, 3)),
+    "hidden": lambda: (hidden(3, 3.0, 3.5), towards(3, 3.5)),
+    "hidden in 10": lambda: (hidden(10, 3.0, 3.5), towards(10, 3.5)),
+    "step, no MPP": lambda: (step(3, 3.0), None),
+}
+
+
 def checked(margins, dim, events=None, *, seed=0, cov=0.02, budget=None, mpps=None, relevant=0.0):
     """The check with no hints unless given, by default of mode 0 alone."""
     events = events or [Event((0,))]
