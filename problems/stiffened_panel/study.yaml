@@ -9,7 +9,7 @@ constants:
   poisson: 0.33
   yield_stress: 427.4e6
   deck_modulus: 73.0e9    # the deck is solved at this modulus and load; the expressions scale its results
-  deck_load: 1.0e5
+  deck_load: 2.0e5
   mesh: 14                # shells across the width
   order: 2                # 2: eight-node shells, 1: four-node
 
@@ -35,9 +35,10 @@ models:
     template: panel.inp.j2
     outputs:
       factors: {result: buckling_factor, mode: [1, 2, 3, 4]}
-      mises:   {result: stress, component: mises, reduce: ks, rho: 5.0e-7}
+      mises:   {result: stress, component: mises, reduce: ks, rho: 2.5e-7}
       blade_1: {result: stress, set: 1, component: min_principal, reduce: min}
       blade_2: {result: stress, set: 2, component: min_principal, reduce: min}
+    step: 2.0e-4          # buckling curves sharply with the end points, and a longer step biases the gradient
     timeout: 600
 
 define:

@@ -84,7 +84,7 @@ class Multilevel(Sora):
             sized.insert(0, levels.sized(start, limits, self.precision))
         best = min(sized, key=self._rank)
         jumped = searched and is_apart(self._unit(best.design), self._unit(start))
-        state = levels.advance(state, best, limits, self.options.move_limit or NO_LIMIT, self.precision)
+        state = self.moved(state, best.design, levels.step(best, limits, self.precision))
         if searched:
             left = recall(state, "searches left", MOST_SEARCHES) - 1 if jumped else 0
             return note(replace(state, step=None) if jumped else state, **{"searches left": left})
@@ -107,7 +107,7 @@ class Multilevel(Sora):
         step, enough = self.state.step, max(NEARLY_SETTLED, self.objective_tolerance())
         if not (self._must_search and step):
             return False
-        return not step.feasible or max(step.gain, recall(self.state, "promise")) <= enough
+        return not step.feasible or max(step.gain, step.drift, recall(self.state, "promise")) <= enough
 
     def _budget(self, levels: Levels) -> int:
         """The designs that a shape step may try, after the gradient at its start."""
