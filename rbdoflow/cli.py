@@ -1,5 +1,7 @@
 """The command line. Each command imports what it needs, so that `--help` is quick."""
 
+import atexit
+import gc
 import shlex
 import sys
 from pathlib import Path
@@ -179,6 +181,10 @@ def export(
 
 def main() -> None:
     """Run the command line; a user's mistake gets a message and no traceback."""
+    # Imports make a great many objects that all stay. Scanning them for garbage, on the way in and on the
+    # way out, is a large part of a small study's time.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")  # a path or label may not fit the locale
