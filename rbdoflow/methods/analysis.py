@@ -80,8 +80,7 @@ class Searcher:
             found |= {
                 j: anchor for j, anchor in rivals.items() if anchor.beta < found[j].beta and not anchor.reason
             }
-        betas[list(found)] = [anchor.beta for anchor in found.values()]
-        return Analysis(design, fixed, betas, known | found, screened_at)
+        return Analysis(design, fixed, betas, known, screened_at).with_anchors(found)
 
     def _lower_points(self, design: Array, anchors: dict[int, Anchor]) -> dict[int, Array]:
         """For each mode that has one, a point as far out as its anchor where the margin is clearly lower."""
@@ -164,3 +163,11 @@ def all_margins(responses: Responses, design: Array, points: Array, modes: Indic
     """Every one of ``modes`` at every point: (points, modes)."""
     u = np.repeat(points, len(modes), axis=0)
     return responses.margins(design, u, np.tile(modes, len(points))).reshape(len(points), len(modes))
+
+
+def surprises(points: Array, modes: Indices, expected: Array, found: Array) -> dict[int, Array]:
+    """The modes that fail, or keep less than 60% of their expected margin, at one of the points; and that point."""
+    with np.errstate(all="ignore"):
+        kept = np.nan_to_num(found / np.abs(expected), nan=1.0)
+    lowest = zip(modes, kept.T, strict=True)
+    return {int(j): points[np.argmin(ratios)] for j, ratios in lowest if ratios.min(initial=1.0) < 0.6}

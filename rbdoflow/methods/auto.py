@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from rbdoflow.arrays import Array, Indices
-from rbdoflow.methods.analysis import Searcher, all_margins, probe_points
+from rbdoflow.methods.analysis import Searcher, all_margins, probe_points, surprises
 from rbdoflow.methods.forecasts import Forecast, Searched
 from rbdoflow.methods.method import Method
 from rbdoflow.methods.redesign import Precision, Redesign
@@ -21,6 +21,8 @@ from rbdoflow.problem.responses import Responses
 SHARED_RUN = 0.3
 """While the design still moves, MPPs closer than this in standard normal space share one run."""
 MOST_FAILURES = 4
+TOLERATED = 0.5
+"""A step may add this much shortfall in beta, since the next one mends that anyway."""
 
 
 class Auto(Method):
@@ -75,22 +77,38 @@ class Auto(Method):
         state = note(
             replace(state, predicted=None), error=error, earlier_error=recall(state, "error", np.inf)
         )
-        if np.isfinite(error):
+        if not np.isfinite(error):
+            state = note(state, failures=recall(state, "failures") + 1)
+        elif not self._is_worse(analysis):
             return self.remember(
                 replace(state, analysis=analysis, mpp_shift=self.mpp_shift(analysis, state.analysis))
             )
-        state = note(replace(state, design=state.current.design), failures=recall(state, "failures") + 1)
-        return self.remember(self.narrowed(state, 0.4, 0.0))
+        return self.remember(
+            self.narrowed(note(replace(state, design=state.current.design), error=np.inf), 0.4, 0.0)
+        )
+
+    def _is_worse(self, analysis: Analysis) -> bool:
+        """Whether a step broke the requirements by more than it gained. Its runs are kept, but not its design."""
+        step, before = self.state.step, self.state.current
+        assert step is not None
+        broken = self.violation(analysis) - self.violation(before)
+        saved = (self.cost(before) - self.cost(analysis)) / step.size
+        return broken > TOLERATED and 2 * max(step.price, 0.01) * broken > saved
 
     def update(self) -> State:
         state = note(self.state, cycles=recall(self.state, "cycles") + 1)
         step, error = state.step, recall(state, "error", np.inf)
         confirmed = step and step.optimal and error <= self.options.beta_tolerance / 2
-        if confirmed and self.is_met(state.current) and not self.doubts() and self.is_grounded(state):
+        if (
+            confirmed
+            and self.is_met(state.current)
+            and not self.doubts(state.current)
+            and self.is_grounded(state)
+        ):
             state = self.remember(self._examined(state))
             if state.status:
                 return state
-        stuck = step is not None and error < 0.05 and (not step.feasible or bool(self.doubts()))
+        stuck = step is not None and error < 0.05 and (not step.feasible or bool(self.doubts(state.current)))
         state = note(state, stuck=recall(state, "stuck") + 1 if stuck else 0)
         if (
             recall(state, "stuck") >= 3
@@ -99,6 +117,13 @@ class Auto(Method):
         ):
             return self._handed_over(state)
         return self.judged(state) if step and np.isfinite(error) else state
+
+    def limits(self) -> Array:
+        """A response is less regular in a shape than in a size, so shapes start with shorter steps."""
+        if self.state.step:
+            return self.state.step.limits
+        first = super().limits() * np.where(self.problem.design.is_shape, 0.3, 1.0)
+        return np.minimum(first, self.state.memory.get("limit", np.inf))
 
     def next_limits(self, step: Step) -> Array:
         return step.limits
@@ -177,23 +202,21 @@ class Auto(Method):
         error = float(np.max(np.abs(errors)))
         if not np.isfinite(error):
             return note(state, failures=recall(state, "failures") + 1)
-        suspects = self._suspects(analysis)
-        state = replace(state, analysis=analysis)
-        if error <= self.options.beta_tolerance and not len(suspects) and self.is_met(analysis):
-            return replace(state, status="converged")
-        wrong = [
-            j
-            for j in near
-            if abs(analysis.betas[j] - self.state.current.betas[j]) > self.options.beta_tolerance
-        ]
-        return note(state, suspects=np.union1d(state.memory.get("suspects", []), np.r_[suspects, wrong]))
+        state = self.searched(replace(state, analysis=analysis), suspects := self._suspects(analysis))
+        moved = np.abs(state.current.betas - self.state.current.betas) * self.requirements.weights(
+            state.current
+        )
+        if moved.max(initial=0.0) <= self.options.beta_tolerance and (state := self.accepted(state)).status:
+            return state
+        misjudged = [*suspects, *np.flatnonzero(moved > self.options.beta_tolerance)]
+        return note(state, suspects=np.union1d(state.memory.get("suspects", []), misjudged))
 
-    def _suspects(self, analysis: Analysis) -> Indices:
+    def _suspects(self, analysis: Analysis) -> dict[int, Array]:
         """Far modes whose true margin at the probes is well below the stand-in's."""
         problem, design = self.problem, analysis.design
         far = np.flatnonzero(self._weights(analysis) <= 0.01)
         if not len(far):
-            return far
+            return {}
         responses, _ = self.stand_in(replace(self.state, step=None))
         mean = problem.random.mean_point(design)
         starts = np.array([analysis.anchors[j].point if j in analysis.anchors else mean for j in far])
@@ -202,10 +225,10 @@ class Auto(Method):
             [*known, probe_points(self.requirements, analysis, far, responses.gradients(design, starts, far))]
         )
         expected, found = (all_margins(r, design, points, far) for r in (responses, problem))
-        return far[(found < expected - 0.4 * np.abs(expected)).any(axis=0)]
+        return surprises(points, far, expected, found)
 
     def narrowed(self, state: State, factor: float, least: float) -> State:
-        """Cut the move limits to a ``factor`` of the last step, but to no less than ``least`` of what they were."""
+        """Cut the move limits to a ``factor`` of the last step, but not below ``least`` of what they were."""
         assert state.step is not None
         moved = np.max(np.abs(state.step.change) / self.problem.design.scale(state.design))
         limits = np.clip(factor * max(moved, 1e-3), least * state.step.limits, state.step.limits)
@@ -217,7 +240,8 @@ class Auto(Method):
         return replace(state, step=replace(state.step, limits=limits)) if state.step.held.any() else state
 
     def _handed_over(self, state: State) -> State:
-        state = replace(state, method=self.fallback, step=None, predicted=None, memory={}, idle=0)
+        memory = {"limit": np.maximum(state.step.limits, 0.05)} if state.step else {}
+        state = replace(state, method=self.fallback, step=None, predicted=None, memory=memory, idle=0)
         if self.fallback == "sora":  # it optimizes on the last analysis, which must be a true one
             analysis = Searcher.on_true_model(self.problem).assess(self.requirements, state.design, None)
             return replace(state, analysis=analysis)

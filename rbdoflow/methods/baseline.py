@@ -1,6 +1,7 @@
 """The first stage: the deterministic optimum, and its reliability where the study asks for that."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def find_baseline(problem: Problem) -> State:
     found = first_state(deterministic)
     while found.status is None:
         found = in_charge(deterministic, found).baseline()
-    baseline = {
+    baseline: dict[str, Any] = {
         "objective": problem.fixed(found.design)[0],
         "design": problem.design.layout.named(found.design),
     }
@@ -44,11 +45,16 @@ def find_baseline(problem: Problem) -> State:
     state = replace(state, design=found.design, baseline=baseline, memory=runs, warnings=warnings)
     if not study.baseline or not problem.modes.size:
         return state
-    state = replace(state, analysis=analyse_fully(problem, state))
-    state = with_curvature(problem, state, range(problem.modes.size))
-    reliability = describe_reliability(problem, state)
-    state = _with_targets(problem, replace(state, baseline=baseline | reliability))
-    return in_charge(problem, state).remember(replace(state, refined={}))
+    service = problem.without_proof_test()
+    state = replace(state, analysis=analyse_fully(service, state))
+    state = _with_targets(service, with_curvature(service, state, range(service.modes.size)))
+    baseline |= {
+        key: value for key, value in describe_reliability(service, state).items() if key != "proof_test"
+    }
+    analysis = None if study.proof_test else state.analysis
+    return in_charge(problem, state).remember(
+        replace(state, baseline=baseline, analysis=analysis, refined={})
+    )
 
 
 def analyse_fully(problem: Problem, state: State) -> Analysis:
@@ -60,25 +66,25 @@ def analyse_fully(problem: Problem, state: State) -> Analysis:
 
 
 def _with_targets(problem: Problem, state: State) -> State:
-    """Fill in the targets given as ``pf: baseline``. The baseline has no proof test, so none conditions them."""
+    """Fill in the targets given as ``pf: baseline``."""
     requirements, analysis, targets = (
         Requirements(problem, state.targets, state.correction),
         state.current,
         state.targets.copy(),
     )
     errors = {}
-    service = {j: anchor for j, anchor in analysis.anchors.items() if j < problem.service_count}
+    anchors = analysis.anchors
     betas = np.array([state.refined.get(j, beta) for j, beta in enumerate(analysis.betas)])
     for i in np.flatnonzero(set_by_baseline(problem)).tolist():
         event = requirements.events[i]
-        if i in analysis.sampled and not event.passes:
+        if i in analysis.sampled:
             targets[i], errors[i] = analysis.sampled[i], analysis.error[i]
             continue
         for j in event.fails:
-            if service[j].reason and (len(event.fails) == 1 or betas[j] < betas[list(event.fails)].min() + 3):
+            if anchors[j].reason and (len(event.fails) == 1 or betas[j] < betas[list(event.fails)].min() + 3):
                 raise ModelError(
                     f"the baseline's failure probability, which is the target, cannot be found: for"
-                    f" {problem.modes.labels[j]}, {service[j].reason}. State the target, or use a sampling method."
+                    f" {problem.modes.labels[j]}, {anchors[j].reason}. State the target, or use a sampling method."
                 )
-        targets[i] = requirements.level(i, betas, service)
+        targets[i] = requirements.level(i, betas, anchors)
     return replace(state, targets=targets, target_error=errors)

@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from rbdoflow.methods.analysis import Searcher
-from rbdoflow.methods.record import CONFIRMED
 from rbdoflow.methods.requirements import Requirements
-from rbdoflow.methods.state import State
-from rbdoflow.methods.verification import checked
+from rbdoflow.methods.state import CONFIRMED, State
+from rbdoflow.methods.verification import checked, solver_runs
 from rbdoflow.problem import Problem
 from rbdoflow.problem.boxes import uncounted
 from rbdoflow.reliability.form import EVERYWHERE
@@ -25,10 +24,17 @@ def conclude(problem: Problem, state: State) -> State:
         return state
     if state.status != "converged" and not cheap:
         return state
-    problem.evaluator.ledger.phase = "verify"
+    ledger = problem.evaluator.ledger
+    ledger.phase, before = "verify", ledger.totals()["verify"]
     state = _with_far_mpps(problem, state) if cheap and study.objective else state
     state = _with_sensitivities(problem, state)
-    state = state if state.checks else checked(problem, state, study.verify.cov)
+    state = (
+        state
+        if state.checks
+        else checked(problem, state, study.verify.cov, spent=ledger.totals()["verify"] - before)
+    )
+    if study.objective and state.status == "converged" and (missed := _overlooked(problem, state)):
+        return replace(state, status="not_converged", reason=missed)
     lost = [j for j, anchor in state.current.anchors.items() if anchor.reason and j < problem.service_count]
     if study.objective is None and not state.current.samples and any(j not in state.checks for j in lost):
         return replace(
@@ -54,26 +60,44 @@ def _with_far_mpps(problem: Problem, state: State) -> State:
         for j, a in searcher.anchors(analysis.design, starts, [EVERYWHERE] * len(analysis.betas)).items()
         if not a.reason and abs(a.gap) <= CONFIRMED
     }
-    betas = analysis.betas.copy()
-    betas[list(found)] = [anchor.beta for anchor in found.values()]
-    return replace(state, analysis=replace(analysis, betas=betas, anchors=analysis.anchors | found))
+    return replace(state, analysis=analysis.with_anchors(found))
+
+
+def _overlooked(problem: Problem, state: State) -> str | None:
+    """Why the design has not converged after all, if a mode that seemed far has turned out to miss its target."""
+    shortfalls = Requirements(problem, state.targets, state.correction).own - state.current.betas
+    if (
+        state.current.samples
+        or not np.nanmax(shortfalls, initial=0.0) > 5 * problem.study.method.beta_tolerance
+    ):
+        return None
+    worst = int(np.nanargmax(shortfalls))
+    return (
+        f"{problem.modes.labels[worst]} seemed far from its target, but has a beta of only"
+        f" {state.current.betas[worst]:.3g} at the final design. Choose a sampling method under `reliability`."
+    )
 
 
 def _with_sensitivities(problem: Problem, state: State) -> State:
-    """d beta / d design = (d g / d design) / slope at each MPP (Grandhi and Wang 1998, section 3)."""
-    analysis = state.current.form or state.current
-    modes = [
-        j
-        for j, a in analysis.anchors.items()
-        if abs(a.gap) <= CONFIRMED and not a.reason and problem.is_cheap(np.array([j]))
-    ]
-    if not modes or not problem.design.size:
-        return state
-    u = np.array([analysis.anchors[j].point for j in modes])
-    rows = problem.design_gradients(analysis.design, u, np.array(modes))
-    return replace(
-        state, sensitivities={j: row / analysis.anchors[j].slope for j, row in zip(modes, rows, strict=True)}
+    """d beta / d design = (d g / d design) / slope at each MPP (Grandhi and Wang 1998, section 3).
+
+    With a solver this takes runs from the check, and is left out if it could take more than a twentieth of them.
+    """
+    analysis, requirements = (
+        state.current.form or state.current,
+        Requirements(problem, state.targets, state.correction),
     )
+    anchors = {j: a for j, a in analysis.anchors.items() if abs(a.gap) <= CONFIRMED and not a.reason}
+    runs = 0 if problem.is_cheap() else len(anchors) * problem.design.size
+    if not anchors or not problem.design.size or 20 * runs > solver_runs(problem):
+        return state
+    modes, u = np.array(list(anchors)), np.array([anchor.point for anchor in anchors.values()])
+    rows = problem.design_gradients(analysis.design, u, modes) / [
+        [anchor.slope] for anchor in anchors.values()
+    ]
+    service = (j for j in anchors if j < problem.service_count)
+    found = {j: requirements.slopes(j, analysis.betas, anchors)[modes] @ rows for j in service}
+    return replace(state, sensitivities=found)
 
 
 def design_space(problem: Problem, state: State) -> dict[str, Any] | None:

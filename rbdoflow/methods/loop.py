@@ -74,9 +74,8 @@ def _reliability(problem: Problem, state: State) -> State:
         )
     state = in_charge(problem, state).analyse()
     if not np.isfinite(state.current.fixed).all():
-        raise ModelError(
-            f"the objective or a constraint is undefined at the design reached. {problem.evaluator.last_failure or ''}".strip()
-        )
+        cause = problem.evaluator.last_failure or ""
+        raise ModelError(f"the objective or a constraint is undefined at the design reached. {cause}".strip())
     return state
 
 

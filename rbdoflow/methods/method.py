@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Indices, Mask
-from rbdoflow.methods.analysis import Searcher, all_margins, probe_points, screen
+from rbdoflow.arrays import Array, Indices
+from rbdoflow.methods.analysis import Searcher, all_margins, probe_points, screen, surprises
 from rbdoflow.methods.forecasts import Forecast, Shifted
-from rbdoflow.methods.redesign import NO_LIMIT, Precision, Redesign
+from rbdoflow.methods.redesign import NO_LIMIT, Precision, Redesign, total_cost
 from rbdoflow.methods.requirements import Requirements
 from rbdoflow.methods.sampled import is_sampled, sample
 from rbdoflow.methods.state import Analysis, State, Step
@@ -41,10 +41,6 @@ class Method(ABC):
     def forecast(self, modes: Indices) -> Forecast:
         """The betas of these modes as functions of the design, from the last analysis."""
 
-    def free(self) -> Mask | None:
-        """The variables that ``baseline`` and ``optimize`` may change; None for all."""
-        return None
-
     def baseline(self) -> State:
         """The deterministic optimum. The problem has no modes here: its limit states are constraints."""
         design, problem = self.state.design, self.problem
@@ -52,7 +48,7 @@ class Method(ABC):
         redesign = Redesign(
             problem, self.requirements, analysis, Shifted(problem, {}, np.empty(0, dtype=int))
         )
-        optimum = redesign.solve(design, np.full(len(design), NO_LIMIT), self.precision, self.free())
+        optimum = redesign.solve(design, np.full(len(design), NO_LIMIT), self.precision)
         status = "infeasible" if optimum.violation > 4 * self.precision.beta else "not_converged"
         return replace(self.state, design=optimum.design, status="converged" if optimum.converged else status)
 
@@ -75,15 +71,20 @@ class Method(ABC):
         settled = state.step and self.has_settled(state.step)
         # Between two rival MPPs the search may hop for ever, at a design that no longer moves.
         still = state.mpp_shift <= SETTLED_MPP or state.idle > 0
-        if not (settled and still and self.is_met(analysis) and not self.doubts()):
+        if not (settled and still and self.is_met(analysis) and not self.doubts(analysis)):
             return state
-        if surprises := self._surprises():
-            bands = self.requirements.bands(analysis.objective)
-            found = Searcher.on_true_model(self.problem).anchors(analysis.design, surprises, bands)
-            betas = analysis.betas.copy()
-            betas[list(found)] = [anchor.beta for anchor in found.values()]
-            state = replace(state, analysis=replace(analysis, betas=betas, anchors=analysis.anchors | found))
-        return replace(state, status="converged") if self.is_met(state.current) else state
+        return self.accepted(self.searched(state, self._surprises()))
+
+    def searched(self, state: State, starts: dict[int, Array]) -> State:
+        """The analysis, with true searches for these modes from these points."""
+        analysis = state.current
+        bands = self.requirements.bands(analysis.objective)
+        found = Searcher.on_true_model(self.problem).anchors(analysis.design, starts, bands)
+        return replace(state, analysis=analysis.with_anchors(found))
+
+    def accepted(self, state: State) -> State:
+        sound = self.is_met(state.current) and not self.doubts(state.current)
+        return replace(state, status="converged") if sound else state
 
     def remember(self, state: State) -> State:
         """Take note of the runs just made, for a method that learns from them."""
@@ -100,7 +101,7 @@ class Method(ABC):
         state, limits = self.state, self.limits()
         forecast = self.forecast(self.working_set(state.current))
         redesign = Redesign(responses, self.requirements, state.current, forecast)
-        optimum = redesign.solve(state.design, limits, self.precision, self.free())
+        optimum = redesign.solve(state.design, limits, self.precision)
         return self.moved(state, optimum.design, redesign.step(optimum, limits, self.precision))
 
     def moved(self, state: State, design: Array, step: Step) -> State:
@@ -148,11 +149,18 @@ class Method(ABC):
     def is_met(self, analysis: Analysis) -> bool:
         return self.violation(analysis) == 0
 
-    def doubts(self) -> dict[int, str]:
-        """The modes that matter and whose search failed, with the reason."""
-        analysis = self.state.current
-        watched = self.requirements.watched(analysis.betas, analysis.objective)
+    def doubts(self, analysis: Analysis) -> dict[int, str]:
+        """The modes whose search failed, with the reason, unless it had already gone far past the target."""
+        reached = analysis.betas.copy()
+        for j, anchor in analysis.anchors.items():
+            reached[j] = min(reached[j], np.linalg.norm(anchor.point))
+        watched = self.requirements.watched(reached, analysis.objective)
         return {j: anchor.reason for j, anchor in analysis.anchors.items() if anchor.reason and watched[j]}
+
+    def cost(self, analysis: Analysis) -> float:
+        requirements = self.requirements
+        level = requirements.reached(requirements.system, analysis) if requirements.cost else np.inf
+        return total_cost(requirements, analysis.objective, level)
 
     def mpp_shift(self, analysis: Analysis, earlier: Analysis | None) -> float:
         """How far the MPPs that bind have moved."""
@@ -174,9 +182,4 @@ class Method(ABC):
         known = [anchor.u[0] for anchor in analysis.anchors.values()]
         points = np.vstack([*known, probe_points(self.requirements, analysis, far, gradients)])
         expected = margins + (points - problem.random.mean_point(analysis.screened_at)) @ gradients.T
-        kept = np.nan_to_num(all_margins(problem, analysis.design, points, far) / np.abs(expected), nan=1.0)
-        return {
-            int(j): points[np.argmin(ratios)]
-            for j, ratios in zip(far, kept.T, strict=True)
-            if ratios.min() < 0.6
-        }
+        return surprises(points, far, expected, all_margins(problem, analysis.design, points, far))

@@ -38,8 +38,10 @@ class Optimum:
     """The Lagrange multiplier of each margin."""
 
 
+@dataclass
 class _Stop(Exception):
-    pass
+    stalled: bool = False
+    """Whether SLSQP has stopped moving, as it does where the gradient is no more accurate than its size."""
 
 
 def minimize(program: Program, start: Array, other_starts: Sequence[Array] = ()) -> Optimum:
@@ -53,7 +55,7 @@ def minimize(program: Program, start: Array, other_starts: Sequence[Array] = ())
             if (optimum := search.optimize(design)) is not None:
                 return optimum
             if search.best.violation > program.slack:
-                search.restore(design)
+                search.restore(search.best.design)
             if search.best.violation > program.slack or search.failures > MOST_FAILURES:
                 break
             design = search.best.design
@@ -122,6 +124,7 @@ class _Search:
         ]
 
         failures: set[bytes] = set()
+        path: list[Array] = []
 
         def design_at(t: Array) -> Array:
             design = start.copy()
@@ -142,6 +145,9 @@ class _Search:
             return np.r_[t[-1], scaled[1:] + t[-1]] if elastic else scaled
 
         def gradients(t: Array) -> Array:
+            path.append(t.copy())
+            if len(path) > 8 and np.abs(np.array(path[-8:]) - t).max() < 20 * program.tolerance:
+                raise _Stop(True)
             scaled = weights[:, None] * self.gradients(design_at(t))[:, free] * unit
             if elastic:
                 scaled = np.column_stack(
@@ -163,6 +169,6 @@ class _Search:
                 method="SLSQP",
                 options={"ftol": accuracy, "maxiter": 60 + 3 * count},
             )
-        except _Stop:
-            return self.best.design, False, None
+        except _Stop as stop:
+            return self.best.design, stop.stalled, None
         return design_at(result.x), bool(result.success), result.multipliers * weights[1:] / gain

@@ -5,18 +5,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtr
 
+from rbdoflow.methods.cautions import cautions
 from rbdoflow.methods.redesign import total_cost
 from rbdoflow.methods.requirements import Requirements, directions
-from rbdoflow.methods.state import Analysis, Anchor, State
-from rbdoflow.methods.verification import check_warnings
+from rbdoflow.methods.state import CONFIRMED, Analysis, Anchor, State
 from rbdoflow.problem import Problem
 from rbdoflow.reliability.mpp import LARGEST_BETA
 from rbdoflow.reliability.systems import ditlevsen_bounds
-
-CONFIRMED = 0.01
-"""The true model confirms an MPP if it puts the limit surface no further than this from it."""
-MOST_ALIKE = 8
-NAMES = {"form": "FORM", "sorm": "SORM"}
 
 
 def empty_record(problem: Problem) -> dict[str, Any]:
@@ -32,7 +27,7 @@ def describe(problem: Problem, state: State) -> dict[str, Any]:
     record["design"] = problem.design.layout.named(analysis.design if analysis else state.design)
     record["baseline"], record["warnings"] = state.baseline, list(state.warnings)
     if analysis is None:
-        return record | {"objective": state.baseline and state.baseline["objective"]}
+        return record | {"objective": problem.fixed(state.design)[0] if study.objective else None}
     record |= describe_reliability(problem, state)
     record["objective"] = analysis.objective if study.objective else None
     record["constraints"] = dict(zip(problem.deterministic.labels[1:], analysis.fixed[1:], strict=True))
@@ -42,7 +37,7 @@ def describe(problem: Problem, state: State) -> dict[str, Any]:
             requirements, analysis.objective, requirements.reached(requirements.system, analysis)
         )
     if state.status:
-        record["warnings"] += [*analysis.notes, *_warnings(problem, state, record)]
+        record["warnings"] += [*analysis.notes, *cautions(problem, state, record)]
     return record
 
 
@@ -138,36 +133,3 @@ class _Reliability:
         )
         kind = {"kind": "series" if series else "parallel"}
         return kind | self._joint(i) | {"sum": total if series else None, "bounds": bounds, "shares": shares}
-
-
-def _warnings(problem: Problem, state: State, record: dict[str, Any]) -> list[str]:
-    study, analysis = problem.study, state.current
-    method = NAMES.get(study.reliability.name, study.reliability.name.replace("_", " "))
-    warnings = []
-    for j, anchor in analysis.anchors.items() if study.objective or not analysis.samples else ():
-        if anchor.reason or anchor.is_flat:
-            cause = (
-                anchor.reason or "the limit state does not change with the random variables near the design"
-            )
-            remedy = (
-                "Rely on the sampled check."
-                if state.checks
-                else "Check it by sampling: set verify.mode to report."
-            )
-            warnings.append(f"FORM failed for {problem.modes.labels[j]}: {cause}. {remedy}")
-    entries = [(label, e, ndtr(-e["target_beta"])) for label, e in record["limit_states"].items()]
-    entries += [
-        (name, e, e["target_pf"])
-        for name, e in (("The system", record["system"]), ("The proof test", record["proof_test"]))
-        if e
-    ]
-    for name, entry, target in entries:
-        entry = entry | {"pf": None if np.isnan(entry["pf"]) else entry["pf"]}
-        warnings += check_warnings(
-            name, entry, None if np.isnan(target) else target, method, study.verify.mode == "correct"
-        )
-        if study.objective is None and not entry["check"] and (entry["pf"] or 0.0) > target:
-            warnings.append(
-                f"{name} misses its target: {method} gives pf {entry['pf']:.3g}, and the target is {target:.3g}."
-            )
-    return warnings

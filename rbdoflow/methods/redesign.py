@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from rbdoflow.arrays import Array, Mask
+from rbdoflow.arrays import Array
 from rbdoflow.methods.analysis import constraint_units
 from rbdoflow.methods.forecasts import Forecast
 from rbdoflow.methods.optimizer import Optimum, Program, minimize
@@ -47,10 +47,10 @@ class Redesign:
         }
         self._targeted = [i for i in self._joint if np.isfinite(requirements.aims[i])]
 
-    def solve(self, start: Array, limits: Array, precision: Precision, free: Mask | None = None) -> Optimum:
-        """Optimize within the move limits around the analysed design; variables that are not ``free`` stay."""
+    def solve(self, start: Array, limits: Array, precision: Precision) -> Optimum:
+        """Optimize within the move limits around the analysed design."""
         space, design = self._responses.design, self._analysis.design
-        lower, upper = space.around(design, limits if free is None else limits * free)
+        lower, upper = space.around(design, limits)
         tolerance = precision.objective * min(1.0, max(abs(self._analysis.objective) / self.size, 0.05))
         program = Program(self._values, self._gradients, lower, upper, self._scale, tolerance, precision.beta)
         others = [(lower + upper) / 2, upper, space.start] if limits.min() >= NO_LIMIT else []
@@ -72,6 +72,7 @@ class Redesign:
             limits=limits,
             held=held.astype(float),
             units=self.units,
+            size=self.size / relative,
             gain=relative * abs(gain),
             drift=relative * abs(before[0] - optimum.objective),
             price=relative * (prices.sum() + self._risk_slope(self._analysis.betas) / self.size),

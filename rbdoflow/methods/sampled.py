@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import nnls
 from scipy.special import ndtr
 
 from rbdoflow.arrays import Array
@@ -20,6 +21,8 @@ from rbdoflow.reliability.systems import Event
 
 SURFACE_POINTS = {True: 400, False: 16}
 """Points kept from each limit surface for the gradient of pf, for a cheap model and for a solver."""
+ROUGH = 0.3
+"""An estimate with a higher c.o.v. rests on a handful of samples, and is worth less than FORM's."""
 FIRST_SAMPLES = {True: 16384, False: 256}
 
 
@@ -43,10 +46,27 @@ def estimates(
             problem.with_part(split.response).sampler(design), capacities, dim, events, plan
         )
     if options.name == "importance_sampling":
-        centres = [a.point * (a.beta > 0) for a in form.anchors.values() if not a.is_flat and a.beta < 10]
-        return importance_sampling(problem.sampler(design), dim, events, plan, np.reshape(centres, (-1, dim)))
+        centres = [point for event in events for point in _likeliest_points(event, form.anchors)]
+        return importance_sampling(
+            problem.sampler(design), dim, events, plan, np.unique(np.reshape(centres, (-1, dim)), axis=0)
+        )
     method = subset_simulation if options.name == "subset" else monte_carlo
     return method(problem.sampler(design), dim, events, plan)
+
+
+def _likeliest_points(event: Event, anchors: dict[int, Anchor]) -> list[Array]:
+    """The nearest point of each way the event can happen, with the limit surfaces taken as planes."""
+    known = {j: anchor for j, anchor in anchors.items() if not anchor.is_flat}
+    passing = [np.r_[-known[j].alpha, -known[j].beta] for j in event.passes if j in known]
+    failing = [np.r_[known[j].alpha, known[j].beta] for j in event.fails if j in known]
+    points = []
+    for planes in [failing] if event.kind == "parallel" and failing else ([plane] for plane in failing):
+        # The least-distance problem, by non-negative least squares (Lawson and Hanson 1974, chapter 23).
+        matrix = np.array(planes + passing).T
+        residual = matrix @ nnls(matrix, np.eye(len(matrix))[-1])[0] - np.eye(len(matrix))[-1]
+        if -residual[-1] > 0.01:
+            points.append(-residual[:-1] / residual[-1])
+    return points
 
 
 def sample(
@@ -108,7 +128,11 @@ def _analysis(
             betas[j] = index_of(estimate.pf)
             anchors[j] = _anchor(problem, form.design, j, betas[j], estimate)
     for i, event in requirements.events.items():
-        if (estimate := found.get(event)) and estimate.pf:
+        if (
+            (estimate := found.get(event))
+            and estimate.pf
+            and ((estimate.cov or 0.0) < ROUGH or problem.study.objective is None)
+        ):
             sampled[i] = index_of(estimate.pf)
             error[i] = (estimate.cov or 0.0) * estimate.pf / density_at(sampled[i])
         if estimate and (estimate.undefined or problem.study.objective is None):
@@ -131,8 +155,7 @@ def _analysis(
 
 
 def _is_usable(estimate: Estimate) -> bool:
-    """A handful of failures gives no gradient worth more than FORM's."""
-    return bool(estimate.density) and len(estimate.boundary) > 0 and (estimate.cov or 0.0) < 0.3
+    return bool(estimate.density) and len(estimate.boundary) > 0 and (estimate.cov or 0.0) < ROUGH
 
 
 def _anchor(problem: Problem, design: Array, mode: int, beta: float, estimate: Estimate) -> Anchor:

@@ -1,6 +1,6 @@
 """What one stage hands to the next. It holds inputs, never model outputs: those come from the run store."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,6 +8,9 @@ from pydantic import PlainSerializer, PlainValidator, TypeAdapter
 
 from rbdoflow.arrays import Array
 from rbdoflow.files import plain
+
+CONFIRMED = 0.01
+"""The true model confirms an MPP if it puts the limit surface no further than this from it."""
 
 # Strict JSON has null for NaN.
 Numbers = Annotated[Array, PlainValidator(lambda data: np.array(data, dtype=float)), PlainSerializer(plain)]
@@ -65,6 +68,11 @@ class Analysis:
     def objective(self) -> float:
         return float(self.fixed[0])
 
+    def with_anchors(self, found: dict[int, Anchor]) -> "Analysis":
+        betas = self.betas.copy()
+        betas[list(found)] = [anchor.beta for anchor in found.values()]
+        return replace(self, betas=betas, anchors=self.anchors | found)
+
 
 @dataclass(frozen=True)
 class Step:
@@ -75,8 +83,10 @@ class Step:
     held: Numbers
     """1 for each variable that a move limit held back."""
     units: Numbers
+    size: Number
+    """The objective, or a part of its range where it is near zero. The next three are relative to it."""
     gain: Number
-    """What the step is worth, relative to the objective: its change, and that of the binding margins."""
+    """What the step is worth: the change of the objective, and that of the binding margins."""
     drift: Number
     """The change of the objective alone."""
     price: Number

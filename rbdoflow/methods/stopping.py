@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from rbdoflow.methods.analysis import Searcher
 from rbdoflow.methods.method import Method
-from rbdoflow.methods.redesign import total_cost
 from rbdoflow.methods.refinement import refine
 from rbdoflow.methods.registry import METHODS, first_in_charge, in_charge
-from rbdoflow.methods.state import Analysis, State
+from rbdoflow.methods.state import CONFIRMED, Analysis, State
 from rbdoflow.problem import Problem
+from rbdoflow.reliability.form import EVERYWHERE
 
 MOST_IDLE = 3
 """Cycles in a row in which the design hardly moves and yet does not converge."""
@@ -27,15 +28,22 @@ def decide(problem: Problem, state: State) -> State:
     best = min(filter(None, (state.analysis, state.best)), key=lambda analysis: _merit(method, analysis))
     step = state.step
     still = step is not None and np.all(np.abs(step.change) <= 1e-3 * problem.design.scale(state.design))
+    lost = bool(method.doubts(state.current))
     hopeless = step is not None and not step.feasible and not method.is_met(state.current)
-    state = replace(state, best=best, idle=state.idle + 1 if (still or hopeless) and method.is_sure else 0)
-    if hopeless and state.idle >= (1 if still else MOST_IDLE):
-        return give_up(state, "infeasible", _impossible(problem, method, best))
+    state = replace(
+        state, best=best, idle=state.idle + 1 if (still or hopeless or lost) and method.is_sure else 0
+    )
+    if hopeless and not lost and state.idle >= (1 if still else MOST_IDLE):
+        best = _with_true_betas(method, best)
+        return give_up(replace(state, best=best), "infeasible", _impossible(problem, method, best))
     if state.idle >= MOST_IDLE + 2:
         return give_up(state, "not_converged", _stalled(problem, method))
     limit = problem.study.method.max_cycles or METHODS[first_in_charge(problem)].max_cycles
     if state.cycle >= limit:
-        reason = f"the limit of {limit} cycles is reached. Raise method.max_cycles and repeat the command: stored runs are reused."
+        reason = (
+            f"the limit of {limit} cycles is reached."
+            " Raise method.max_cycles and repeat the command: stored runs are reused."
+        )
         return give_up(state, "not_converged", reason)
     return state
 
@@ -63,13 +71,19 @@ def _analysed(problem: Problem, state: State) -> State:
 
 def _merit(method: Method, analysis: Analysis) -> tuple[float, float]:
     """A design whose betas are only predicted does not count as one that meets the targets."""
-    requirements, weights = method.requirements, method.requirements.weights(analysis)
+    weights = method.requirements.weights(analysis)
     unsure = any(
         np.isnan(anchor.gap) and not anchor.is_flat and weights[j] >= 1
         for j, anchor in analysis.anchors.items()
     )
-    level = requirements.reached(requirements.system, analysis) if requirements.cost else np.inf
-    return method.violation(analysis) + 0.01 * unsure, total_cost(requirements, analysis.objective, level)
+    return method.violation(analysis) + 0.01 * unsure, method.cost(analysis)
+
+
+def _with_true_betas(method: Method, best: Analysis) -> Analysis:
+    """The searches stopped at the targets. Find how far short of them the design really is."""
+    short = {j: anchor.point for j, anchor in best.anchors.items() if anchor.gap < -CONFIRMED}
+    found = Searcher.on_true_model(method.problem).anchors(best.design, short, [EVERYWHERE] * len(best.betas))
+    return best.with_anchors({j: anchor for j, anchor in found.items() if not anchor.reason})
 
 
 def _impossible(problem: Problem, method: Method, best: Analysis) -> str:
@@ -92,7 +106,7 @@ def _impossible(problem: Problem, method: Method, best: Analysis) -> str:
 
 
 def _stalled(problem: Problem, method: Method) -> str:
-    if doubts := method.doubts():
+    if doubts := method.doubts(method.state.current):
         mode, reason = next(iter(doubts.items()))
         return f"FORM failed for {problem.modes.labels[mode]}: {reason}. Choose a sampling method under `reliability`."
     if failure := problem.evaluator.ledger.failures():

@@ -1,6 +1,5 @@
 """The check of a design by sampling the true model, and the warnings that come of it."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -17,9 +16,11 @@ from rbdoflow.reliability.systems import Event
 
 SOLVER_RUNS = 300
 FEWEST_RUNS = 10
+RESOLUTION = 0.01
+"""A target counts as met to this much beta, however precise the sample: the loop aims no finer."""
 
 
-def checked(problem: Problem, state: State, cov: float, stream: int = 0) -> State:
+def checked(problem: Problem, state: State, cov: float, stream: int = 0, spent: int = 0) -> State:
     """Fill ``checks``. Events that need no solver are sampled apart, to the c.o.v.; the others share the budget."""
     requirements, ledger = Requirements(problem, state.targets, state.correction), problem.evaluator.ledger
     cheap = {i: problem.is_cheap(np.array([*e.fails, *e.passes])) for i, e in requirements.events.items()}
@@ -28,7 +29,7 @@ def checked(problem: Problem, state: State, cov: float, stream: int = 0) -> Stat
     try:
         for is_cheap in set(cheap.values()):
             events = {i: event for i, event in requirements.events.items() if cheap[i] == is_cheap}
-            if (budget := None if is_cheap else _budget(problem)) is not None and budget < FEWEST_RUNS:
+            if (budget := None if is_cheap else _budget(problem, spent)) is not None and budget < FEWEST_RUNS:
                 warnings += (
                     "The design was not checked by sampling: method.max_runs or verify.runs leaves too few runs.",
                 )
@@ -43,14 +44,17 @@ def checked(problem: Problem, state: State, cov: float, stream: int = 0) -> Stat
     return replace(state, checks=dict(sorted(checks.items())), warnings=warnings)
 
 
-def _budget(problem: Problem) -> int:
+def solver_runs(problem: Problem) -> int:
+    """The runs that a check may make."""
+    study, totals = problem.study, problem.evaluator.ledger.totals()
+    left = (study.method.max_runs or np.inf) - totals["search"] - totals["verify"]
+    return int(min(study.verify.runs or SOLVER_RUNS, left))
+
+
+def _budget(problem: Problem, spent: int) -> int:
     """In sampled points. One point takes a run of each model, and another under a proof load."""
-    study, spent = problem.study, problem.evaluator.ledger.totals()
-    runs = study.verify.runs or SOLVER_RUNS
-    if study.method.max_runs:
-        runs = min(runs, study.method.max_runs - spent["search"] - spent["verify"])
     calls = {(box, bool(group.replaced)) for group in problem.modes.groups for box in group.boxes}
-    return runs // max(len(calls), 1)
+    return (solver_runs(problem) - spent) // max(len(calls), 1)
 
 
 def _sample(
@@ -97,11 +101,10 @@ def _check(estimate: Estimate, target: float, target_error: float) -> dict[str, 
     pf = {"impossible": 0.0, "certain": 1.0}.get(estimate.verdict or "", estimate.pf)
     allowed, meets = ndtr(-target), None
     if np.isfinite(target):
-        resolved = pf is not None and estimate.upper <= 2 * allowed
-        # The loop meets a target to a small part of beta only, which a precise sample must not call a miss.
+        resolved = pf is not None and estimate.upper <= (1 if estimate.undefined else 2) * allowed
         meets = (
             False
-            if estimate.lower > ndtr(0.005 + 2 * target_error - target)
+            if estimate.lower > ndtr(RESOLUTION + 2 * target_error - target)
             else (estimate.upper <= allowed or resolved) or None
         )
     return {
@@ -115,31 +118,5 @@ def _check(estimate: Estimate, target: float, target_error: float) -> dict[str, 
         "meets_target": None if meets is None else bool(meets),
         "verdict": estimate.verdict,
         "notes": list(estimate.notes),
-        **({"undefined": estimate.undefined} if estimate.undefined else {}),
+        "undefined": estimate.undefined,
     }
-
-
-def check_warnings(
-    name: str, entry: dict[str, Any], target: float | None, method: str, correcting: bool
-) -> Iterator[str]:
-    """What to tell the user of one limit state, system or proof test, given its entry in the summary."""
-    if not (found := entry["check"]):
-        return
-    sampled = f"{found['pf']:.3g}" if found["pf"] is not None else f"below {found['upper']:.2g}"
-    if found["verdict"]:
-        if found["verdict"] == "certain" or entry["pf"] is None:
-            yield f"{name}: failure is {found['verdict']}, as far as sampling the true model shows."
-    elif found.get("undefined"):
-        yield f"{name}: the model failed or was undefined at {found['undefined']} samples, which the check counts as failures."
-    if found["meets_target"] is False:
-        remedy = "" if correcting else " Set verify.mode to correct to repair the design."
-        index = f" (beta {found['beta']:.2f})" if found["beta"] is not None else ""
-        yield f"{name} misses its target on the true model: sampling gives pf {sampled}{index}, and the target is {target:.3g}.{remedy}"
-    elif found["meets_target"] is None and target is not None:
-        yield f"{name}: the sample cannot tell whether the target {target:.3g} is met (pf up to {found['upper']:.2g}). Raise verify.runs."
-    stated = entry["pf"]
-    if stated is not None and not found["verdict"] and (stated < found["lower"] or stated > found["upper"]):
-        truth = found["pf"] if found["pf"] is not None else found["upper"]
-        matters = not entry.get("estimated") or truth > max(stated, 0.01 * (target or 0.0))
-        if matters and max(stated, truth) > 1e-15 and not 0.5 <= stated / max(truth, 1e-300) <= 2:
-            yield f"{name}: {method} gives pf {stated:.3g} but sampling gives {sampled}, more than a factor of 2 apart. Trust the sampled value."

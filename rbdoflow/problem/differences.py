@@ -43,7 +43,7 @@ class Linearized:
     bulk: bool = False
 
     def __call__(self, box: Box, z: Array) -> Array:
-        blocks = z.reshape(-1, self.width, z.shape[1])
+        blocks = z.reshape(len(z) // self.width, self.width, z.shape[1])
         points, moves = blocks[:, 0], np.nan_to_num(blocks - blocks[:, :1])
         values = box.run(points, self.bulk)
         y = np.repeat(values[:, None], self.width, axis=1)
@@ -55,7 +55,7 @@ class Linearized:
         good = np.isfinite(values).any(axis=1)
         if moves[good].any():
             y[good] += self._changes(box, points[good], values[good], moves[good])
-        return y.reshape(len(z), -1)
+        return y.reshape(len(z), box.outputs.size)
 
     def _changes(self, box: Box, points: Array, values: Array, moves: Array) -> Array:
         scale = box.scale(points)[:, None]

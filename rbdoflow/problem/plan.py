@@ -76,6 +76,8 @@ class Plan:
             return Lookup(f"side {len(outputs) - 1}")
 
         boxed = tuple(replace(i, lesser=behind_box(i.lesser), greater=behind_box(i.greater)) for i in items)
+        if not inputs:
+            return self._groups(items)
         return [Group(boxed, (ExpressionBox(name, inputs, steps | outputs, list(outputs), self._evaluator),))]
 
     def _replacing(self, groups: Iterable[Group], replaced: Mapping[str, Expression]) -> list[Group]:

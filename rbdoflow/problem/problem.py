@@ -70,6 +70,10 @@ class Problem(Responses):
         table = Table(self.plan.fixed + self.plan.baseline, keys, self._survey.sizes)
         return self._view(deterministic=table, modes=Table([], [], {}), service_count=0)
 
+    def without_proof_test(self) -> Self:
+        keys = [key for key in self.plan.mode_keys if key[0] == "limit_states"]
+        return self._view(modes=Table(self.plan.service, keys, self._survey.sizes))
+
     def approximated(self, respond: Respond) -> Self:
         """The same problem with ``respond`` answering for its boxes. The expressions stay exact."""
         return self._view(_respond=respond)
@@ -111,7 +115,7 @@ class Problem(Responses):
                 some = wanted[start : start + chunk]
                 rows = np.flatnonzero((group_of == group) & (points >= some[0]) & (points <= some[-1]))
                 count = len(some) * width
-                values = self.values(designs[some].reshape(count, -1), x[some].reshape(count, -1))
+                values = self.values(*(a[some].reshape(count, a.shape[2]) for a in (designs, x)))
                 table = self.modes.evaluate(values, count, self._call(count, width), self._part, group[None])
                 first = np.searchsorted(some, points[rows]) * width
                 margins[rows] = table[first[:, None] + np.arange(width), modes[rows, None]]

@@ -74,7 +74,7 @@ class Responses(ABC):
         if not len(modes):
             return np.empty((0, width))
         blocks = np.broadcast_to(designs, (count, width, designs.shape[1]))
-        rows = designs if len(designs) == 1 else blocks.reshape(count * width, -1)
+        rows = designs if len(designs) == 1 else blocks.reshape(count * width, designs.shape[1])
         x = self.random.physical(rows, u.reshape(count * width, dim))
         return self.along(blocks, x.reshape(count, width, dim), points, modes)
 

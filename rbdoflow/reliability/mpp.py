@@ -136,14 +136,17 @@ def _first_point(start: Array, band: Band) -> Searching:
     radius = float(np.clip(3.0, max(band[0], 1.0), max(band[1], 1.0)))
     slant = np.cos(np.arange(len(start))) + 2
     directions = [slant / np.linalg.norm(slant), *np.eye(len(start))[:8]] if len(start) else []
-    lowest = Mpp(start, margin, flat, FLAT)
+    lowest = Mpp(start, margin, flat, FLAT if np.isfinite(margin) else "the limit state is undefined")
     for u in (sign * radius * direction for direction in directions for sign in (1, -1)):
         value = yield "margin", u
         if value * np.sign(margin) < abs(margin) or (np.isnan(margin) and np.isfinite(value)):
-            lowest = yield from _with_gradient(Mpp(u, value, flat))
-            if not lowest.reason:
-                return lowest
-    return lowest if np.isfinite(lowest.margin) else _failed(lowest, "the limit state is undefined")
+            point = yield from _with_gradient(Mpp(u, value, flat))
+            if not point.reason:
+                return point
+            lowest = _failed(
+                lowest if lowest.margin <= value else point, "the limit state jumps, and has no slope"
+            )
+    return lowest
 
 
 FLAT = "the limit state does not change with the random variables, as far as the search can see"

@@ -1,0 +1,89 @@
+"""The warnings of a finished study: where FORM failed or misleads, and where the check finds fault."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtr
+
+from rbdoflow.methods.state import State
+from rbdoflow.problem import Problem
+
+NAMES = {"form": "FORM", "sorm": "SORM"}
+Entry = dict[str, Any]
+
+
+def cautions(problem: Problem, state: State, record: Entry) -> Iterator[str]:
+    """Here a missing number in ``record`` is still NaN."""
+    study = problem.study
+    method = NAMES.get(study.reliability.name, study.reliability.name.replace("_", " "))
+    repairable = study.objective and study.verify.mode != "correct" and state.status == "converged"
+    remedy = " Set verify.mode to correct to repair the design." if repairable else ""
+    yield from _failed_searches(problem, state)
+    entries = [(label, entry, ndtr(-entry["target_beta"])) for label, entry in record["limit_states"].items()]
+    joint = (("The system", record["system"]), ("The proof test", record["proof_test"]))
+    for name, entry, target in entries + [
+        (name, entry, entry["target_pf"]) for name, entry in joint if entry
+    ]:
+        if entry["check"]:
+            yield from _findings(name, entry, target, remedy)
+            yield from _disagreement(name, entry, target, method)
+        elif study.objective is None and entry["pf"] > target:
+            yield f"{name} misses its target: {method} gives pf {entry['pf']:.3g}, and the target is {target:.3g}."
+
+
+def _failed_searches(problem: Problem, state: State) -> Iterator[str]:
+    if state.current.samples and not problem.study.objective:
+        return
+    remedy = (
+        "Rely on the sampled check." if state.checks else "Check it by sampling: set verify.mode to report."
+    )
+    for j, anchor in state.current.anchors.items():
+        if anchor.reason or anchor.is_flat:
+            cause = (
+                anchor.reason or "the limit state does not change with the random variables near the design"
+            )
+            yield f"FORM failed for {problem.modes.labels[j]}: {cause}. {remedy}"
+
+
+def _findings(name: str, entry: Entry, target: float, remedy: str) -> Iterator[str]:
+    check = entry["check"]
+    if check["verdict"] == "certain" or (check["verdict"] and np.isnan(entry["pf"])):
+        yield f"{name}: failure is {check['verdict']}, as far as sampling the true model shows."
+    if check["undefined"]:
+        yield (
+            f"{name}: the model failed or was undefined at {check['undefined']} samples of the check."
+            " Its upper bound on pf counts them as failures."
+        )
+    if check["meets_target"] is False:
+        index = "" if check["beta"] is None else f" (beta {check['beta']:.2f})"
+        yield (
+            f"{name} misses its target on the true model: sampling gives pf {_sampled(check)}{index},"
+            f" and the target is {target:.3g}.{remedy}"
+        )
+    elif check["meets_target"] is None and np.isfinite(target):
+        yield (
+            f"{name}: the sample cannot tell whether the target {target:.3g} is met"
+            f" (pf may be up to {check['upper']:.2g}). Raise verify.runs."
+        )
+
+
+def _disagreement(name: str, entry: Entry, target: float, method: str) -> Iterator[str]:
+    """A rough estimate for a far mode is worth a warning only if it hides a risk that matters."""
+    check, stated = entry["check"], entry["pf"]
+    sampled = check["upper"] if check["pf"] is None else check["pf"]
+    if np.isnan(stated) or check["lower"] <= stated <= check["upper"] or max(stated, sampled) < 1e-15:
+        return
+    if entry.get("estimated") and not sampled > np.fmax(
+        stated, 0.01 * target if np.isfinite(target) else 1e-9
+    ):
+        return
+    if not sampled / 2 <= stated <= sampled * 2:
+        yield (
+            f"{name}: {method} gives pf {stated:.3g} but sampling gives {_sampled(check)}, more than a factor of 2"
+            " apart. Trust the sampled value."
+        )
+
+
+def _sampled(check: Entry) -> str:
+    return f"below {check['upper']:.2g}" if check["pf"] is None else f"{check['pf']:.3g}"
