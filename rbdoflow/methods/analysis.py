@@ -15,6 +15,8 @@ from rbdoflow.reliability.mpp import FLAT, LARGEST_BETA, Band, Mpp, Settings
 
 STILL_VALID = 0.05
 """Estimates for far modes are kept until a design variable has moved by this fraction of its scale."""
+UNIT_CHANGE = 0.05
+"""About the change of a typical design that adds 1 to its beta."""
 PROBES = 4
 DIRECTIONS = 96
 
@@ -119,9 +121,9 @@ class Searcher:
 
 
 def constraint_units(gradients: Array, scale: Array, margins: Array) -> Array:
-    """The change of each deterministic margin that counts like one of beta: that of a 1% change of the design."""
-    units = 0.01 * np.abs(np.nan_to_num(gradients)) @ scale
-    return np.where(units > 0, units, np.where(np.abs(margins) > 0, 0.01 * np.abs(margins), 1.0))
+    """The change of each deterministic margin that counts like one of beta: that of a set change of the design."""
+    units = UNIT_CHANGE * np.abs(np.nan_to_num(gradients)) @ scale
+    return np.where(units > 0, units, np.where(np.abs(margins) > 0, UNIT_CHANGE * np.abs(margins), 1.0))
 
 
 def screen(responses: Responses, design: Array, modes: Indices) -> tuple[Array, Array, Array]:

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from rbdoflow.arrays import Array, Indices
-from rbdoflow.methods.analysis import Searcher, all_margins, probe_points, surprises
+from rbdoflow.methods.analysis import UNIT_CHANGE, Searcher, all_margins, probe_points, surprises
 from rbdoflow.methods.forecasts import Forecast, Searched
 from rbdoflow.methods.method import Method
 from rbdoflow.methods.redesign import Precision, Redesign
@@ -21,8 +21,8 @@ from rbdoflow.problem.responses import Responses
 SHARED_RUN = 0.3
 """While the design still moves, MPPs closer than this in standard normal space share one run."""
 MOST_FAILURES = 4
-TOLERATED = 0.5
-"""A step may add this much shortfall in beta, since the next one mends that anyway."""
+TOLERATED = 0.04
+"""A step may add a shortfall that is worth this share of the objective, since the next one mends that anyway."""
 
 
 class Auto(Method):
@@ -91,9 +91,9 @@ class Auto(Method):
         """Whether a step broke the requirements by more than it gained. Its runs are kept, but not its design."""
         step, before = self.state.step, self.state.current
         assert step is not None
-        broken = self.violation(analysis) - self.violation(before)
+        broken = (self.violation(analysis) - self.violation(before)) * max(step.price, UNIT_CHANGE)
         saved = (self.cost(before) - self.cost(analysis)) / step.size
-        return broken > TOLERATED and 2 * max(step.price, 0.01) * broken > saved
+        return broken > TOLERATED and 2 * broken > saved
 
     def update(self) -> State:
         state = note(self.state, cycles=recall(self.state, "cycles") + 1)
@@ -174,7 +174,7 @@ class Auto(Method):
         return weights
 
     def _confirm(self, predicted: Analysis, modes: list[int]) -> tuple[Analysis, Array]:
-        """Put true margins in place of the predicted ones. Also gives the errors in units of beta, negative for the worse."""
+        """Put true margins in place of predicted ones. Also gives the errors in beta, negative for the worse."""
         problem, design, step = self.problem, predicted.design, self.state.step
         assert step is not None
         fixed, anchors, betas = problem.fixed(design), dict(predicted.anchors), predicted.betas.copy()
@@ -183,7 +183,7 @@ class Auto(Method):
         # An error in a deterministic margin matters as far as it eats into what is left of that margin.
         errors = (fixed - predicted.fixed) / step.units
         errors[1:] /= 1 + 50 * np.maximum(np.minimum(fixed, predicted.fixed)[1:] / step.units[1:] - 0.2, 0)
-        errors[0] *= -self.options.beta_tolerance * 0.01 / self.options.objective_tolerance
+        errors[0] *= -self.options.beta_tolerance * UNIT_CHANGE / self.options.objective_tolerance
         for j, margin in zip(modes, problem.margins(design, u, np.array(modes, dtype=int)), strict=True):
             anchor = anchors[j]
             error = (margin - anchor.margins[0]) / anchor.slope

@@ -8,11 +8,12 @@ import numpy as np
 from rbdoflow.arrays import Array, Indices
 from rbdoflow.methods.analysis import Searcher, all_margins, probe_points, screen, surprises
 from rbdoflow.methods.forecasts import Forecast, Shifted
-from rbdoflow.methods.redesign import NO_LIMIT, Precision, Redesign, total_cost
+from rbdoflow.methods.redesign import Precision, Redesign, total_cost
 from rbdoflow.methods.requirements import Requirements
 from rbdoflow.methods.sampled import is_sampled, sample
 from rbdoflow.methods.state import Analysis, State, Step
 from rbdoflow.problem import Problem
+from rbdoflow.problem.design import NO_LIMIT
 from rbdoflow.problem.responses import Responses
 
 SMALLEST_MOVE = 0.005
@@ -139,10 +140,7 @@ class Method(ABC):
         shortfalls = [
             s - analysis.error.get(i, 0.0) / 4 for i, s in self.requirements.shortfalls(analysis).items()
         ]
-        units = (
-            self.state.step.units if self.state.step else 0.01 * np.maximum(np.abs(analysis.fixed), 1e-300)
-        )
-        margins = analysis.fixed[1:] / units[1:] if self.state.step else np.zeros(0)
+        margins = analysis.fixed[1:] / self.state.step.units[1:] if self.state.step else np.zeros(0)
         worst = np.max(np.nan_to_num(np.r_[shortfalls, -margins], nan=np.inf), initial=0.0)
         return max(float(worst) - self.options.beta_tolerance, 0.0)
 

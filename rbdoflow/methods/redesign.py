@@ -11,9 +11,8 @@ from rbdoflow.methods.forecasts import Forecast
 from rbdoflow.methods.optimizer import Optimum, Program, minimize
 from rbdoflow.methods.requirements import Requirements, density_at
 from rbdoflow.methods.state import Analysis, Step
+from rbdoflow.problem.design import NO_LIMIT
 from rbdoflow.problem.responses import Responses
-
-NO_LIMIT = 1e6
 
 
 def total_cost(requirements: Requirements, objective: float, system_level: float) -> float:

@@ -6,6 +6,8 @@ from rbdoflow.arrays import Array, Mask
 from rbdoflow.problem.layout import Layout
 from rbdoflow.study import Study
 
+NO_LIMIT = 1e6
+
 
 class DesignSpace:
     def __init__(self, study: Study) -> None:
@@ -27,8 +29,9 @@ class DesignSpace:
         return np.where(span > 0, np.clip(np.abs(design), floor, span), 1.0)
 
     def around(self, design: Array, limit: Array | float) -> tuple[Array, Array]:
-        """The bounds, narrowed to move limits. A step down is the shorter, as on a logarithmic scale."""
-        reach = limit * self.scale(design)
-        towards_zero = reach / (1 + reach / np.where(self.lower * self.upper > 0, np.abs(design), np.inf))
+        """The bounds, narrowed to move limits. A step towards zero is the shorter, as on a logarithmic scale."""
+        scale = self.scale(design)
+        reach, one_sided = limit * scale, (self.lower * self.upper >= 0) & (limit < NO_LIMIT)
+        towards_zero = reach / (1 + one_sided * reach / np.maximum(np.abs(design), scale))
         down, up = np.where(design > 0, towards_zero, reach), np.where(design < 0, towards_zero, reach)
         return np.maximum(self.lower, design - down), np.minimum(self.upper, design + up)
