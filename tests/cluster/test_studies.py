@@ -114,7 +114,7 @@ def test_stages_as_jobs_survive_a_cancel_and_a_killed_driver(slurm, local, tmp_p
 
 
 def test_a_cancelled_stage_job_starts_no_more_runs_and_blames_no_solver(slurm, tmp_path, plugin_environment):
-    write_program(tmp_path, "trap 'exit 1' TERM; log started; sleep 600 & wait")
+    write_program(tmp_path, "trap 'exit 1' TERM; log started; sleep 600 & wait", retries=1)
     run = [*RBDOFLOW, "run", tmp_path, f"--out={tmp_path / 'out'}", "--", "--profile=slurm", "--retries=0"]
     process = slurm.start(*run, env=plugin_environment)
     wait_until(lambda: calls(tmp_path), PATIENCE)

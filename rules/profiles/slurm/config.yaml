@@ -1,7 +1,10 @@
-# Each stage is a Slurm job on one node, and runs its solvers there. Needs the `slurm` extra.
+# Stages go to Slurm as jobs on one node, and run their solvers there. Needs the `slurm` extra.
 executor: slurm
 
-# Stages at once. Only the points of a sweep can go side by side.
+# One wait in the queue for each cycle, not three: a job runs up to the next update.
+groups: [baseline=cycle, reliability=cycle, update=cycle, shape=cycle, optimize=cycle]
+
+# Jobs at once. Only the points of a sweep can go side by side.
 jobs: 16
 
 # A stage replays from the run store, so a job that was lost or ran out of time costs little to repeat.
@@ -10,8 +13,8 @@ slurm-requeue: true
 
 # Most stages take seconds, and squeue works without an accounting database.
 slurm-status-command: squeue
-slurm-init-seconds-before-status-checks: 2
-seconds-between-status-checks: 2
+slurm-init-seconds-before-status-checks: 5
+seconds-between-status-checks: 5
 
 # Shared file systems may show a node's file late.
 latency-wait: 60
