@@ -35,7 +35,8 @@ class Summary(Fields):
 
 def _as_arguments(overrides: Mapping[str, Any] | Sequence[str]) -> list[str]:
     if isinstance(overrides, Mapping):
-        return [f"{key}={json.dumps(plain(value), ensure_ascii=False)}" for key, value in overrides.items()]
+        encode = json.JSONEncoder(ensure_ascii=False, default=plain).encode
+        return [f"{key}={encode(value)}" for key, value in overrides.items()]
     return [overrides] if isinstance(overrides, str) else list(overrides)
 
 

@@ -30,6 +30,7 @@ if SESSION.plan.is_sweep:
 
     rule sweep:
         input:
+            [f"{case.name}/summary.json" for case in SESSION.plan.cases],
             [f"{case.name}/report.html" for case in SESSION.plan.cases],
         output:
             "summary.json",

@@ -1,6 +1,7 @@
 """A study made ready to run: validated, split into the points of its sweep, and given its folder."""
 
 import re
+import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache
@@ -63,8 +64,9 @@ def package_version() -> str:
 
 def default_folder(name: str) -> Path:
     """Return `results/<name>`. A name is free text, so it is made one harmless path component."""
-    safe = re.sub(r'[\x00-\x1f\x7f/\\:*?"<>|]', "_", name).strip(". ")
-    safe = safe.encode(errors="replace")[:120].decode(errors="ignore")
+    encoding = sys.getfilesystemencoding()
+    storable = name.encode(encoding, "replace")[:120].decode(encoding, "ignore")
+    safe = re.sub(r'[\x00-\x1f\x7f/\\:*?"<>|]', "_", storable).strip(". ")
     # The suffix keeps "a/b" and "a:b" from sharing a folder.
     return Path("results", safe if safe and safe == name else f"{safe or 'study'}-{digest(name)[:8]}")
 

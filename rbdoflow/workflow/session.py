@@ -30,7 +30,7 @@ class Session:
         self.plan = plan
         self.cores = cores
         self.stack = contextlib.ExitStack()
-        self.errors: list[tuple[Exception, Path]] = []
+        self.errors: list[tuple[BaseException, Path]] = []
         self.interrupted = False
         self._monitor = Monitor(show)
         self._cases = {case.name: case for case in plan.cases}
@@ -75,6 +75,7 @@ class Session:
             listener = self._monitor.stage_started(label, cycle and int(cycle))
             # A cluster job may be given its cores as several tasks.
             stored = step.run_stage(self.plan, case, path, threads * resources.get("tasks", 1), listener)
+            os.chdir(self.plan.folder)  # a vectorised model runs in this process, and may have left it
             self._monitor.stage_ended(case.name, stored)
             lines += [f"{key}: {stored.get(key)}" for key in ("status", "reason", "objective", "runs")]
             lines += [*stored["ledger"]["failures"], *stored["ledger"]["warnings"]]
@@ -139,7 +140,7 @@ class Session:
         try:
             path.write_text(f"{lines[0]}\n")
             yield lines
-        except Exception as error:
+        except BaseException as error:  # Snakemake would wait for ever after a model's sys.exit()
             self.errors.append((error, path))
             lines.append(traceback.format_exc())
             # Snakemake prints a traceback of what it catches; the log has the real one.

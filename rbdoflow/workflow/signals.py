@@ -4,6 +4,7 @@ Snakemake would wait for the running stage, which may take days. Leaving it unfi
 renamed into place, and the stage replays from the run store.
 """
 
+import logging
 import os
 import signal
 import sys
@@ -28,6 +29,7 @@ def exit_on_signal(clean_up: Callable[[], None]) -> None:
 
     def stop(number: int, _frame: object) -> None:
         _handle(signal.SIG_IGN)
+        logging.disable()  # or Snakemake would report the stopped stage as an error
         try:
             stop_all()
             clean_up()

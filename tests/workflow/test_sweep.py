@@ -5,7 +5,7 @@ import shutil
 
 import pytest
 from support import cli
-from support.models import calls
+from support.models import calls, wait_until
 
 KEY = "limit_states.yielding.beta"
 
@@ -13,7 +13,13 @@ KEY = "limit_states.yielding.beta"
 @pytest.fixture(scope="module")
 def swept(tmp_path_factory):
     folder = cli.write_column(tmp_path_factory.mktemp("swept"), f"{cli.STUDY}sweep: {{{KEY}: [2, 2.5, 3]}}\n")
-    cli.run(folder, "--cores", "2")
+    (folder / "hold").write_text("30")
+    with cli.running(folder, "--cores", "2") as process:
+        # A report asked for midway must not pass for the end of a point.
+        wait_until((folder / "waiting").exists)
+        cli.rbdoflow(folder, "report", "out")
+        (folder / "hold").unlink()
+        assert process.wait() == 0
     return folder
 
 
@@ -35,6 +41,7 @@ def test_the_summary_table_and_plot_show_the_trade_off(swept):
     assert objectives == sorted(set(objectives))
     rows = csv.DictReader((swept / "out/sweep.csv").read_text().splitlines())
     assert [float(row["objective"]) for row in rows] == objectives
+    assert not any("unfinished" in page.read_text().lower() for page in swept.rglob("report.html"))
     assert "<svg" in (swept / "out/sweep.svg").read_text()
     assert "finished: converged" in cli.rbdoflow(swept, "status", "out/points/002").stdout
 
