@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import Self
 
@@ -35,6 +36,7 @@ class Levels(Redesign):
         super().__init__(problem, requirements, analysis, forecast(problem))
         self._problem, self._forecast_on = problem, forecast
         self._design, self._is_shape = analysis.design, problem.design.is_shape
+        self._relief: Array = np.zeros(1)
         self._u = np.vstack([np.empty((0, problem.random.dim)), *self._anchor_points()])
 
     @property
@@ -48,7 +50,13 @@ class Levels(Redesign):
         limits = np.where(
             self._is_shape, NO_LIMIT * np.maximum(self._scale, 1), limits
         )  # bounds hold the shape
-        return self._holding(design, self._is_shape).solve(design, limits, precision)
+        sizes = self._holding(design, self._is_shape)
+        # A constraint on the shape alone cannot be mended here, and the least violation would derail SLSQP.
+        lacking = np.fmax(precision.beta - self._values(design), 0)
+        sizes._relief = np.r_[0.0, np.where(self._by_size.any(axis=1), 0.0, lacking)[1:]]
+        optimum = sizes.solve(design, limits, precision)
+        violation = -np.min(self._values(optimum.design)[1:], initial=0.0)
+        return replace(optimum, violation=float(np.nan_to_num(violation, nan=np.inf)))
 
     def merits(self, designs: Array) -> Array:
         """The shape step's objective for designs that differ only in shape; NaN where the model fails.
@@ -91,6 +99,9 @@ class Levels(Redesign):
     @cached_property
     def _by_size(self) -> Array:
         return np.nan_to_num(self._holding(self._design, self._is_shape)._gradients(self._design))
+
+    def _values(self, design: Array) -> Array:
+        return super()._values(design) + self._relief
 
     def _merit(self, values: Array) -> float:
         if not np.isfinite(values).all():

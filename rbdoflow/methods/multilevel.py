@@ -84,7 +84,9 @@ class Multilevel(Sora):
             sized.insert(0, levels.sized(start, limits, self.precision))
         best = min(sized, key=self._rank)
         jumped = searched and is_apart(self._unit(best.design), self._unit(start))
-        state = self.moved(state, best.design, levels.step(best, limits, self.precision))
+        # A held shape often leaves the sizes in a corner, where the multipliers in ``gain`` mean nothing.
+        step = levels.step(best, limits, self.precision)
+        state = self.moved(state, best.design, replace(step, gain=step.drift))
         if searched:
             left = recall(state, "searches left", MOST_SEARCHES) - 1 if jumped else 0
             return note(replace(state, step=None) if jumped else state, **{"searches left": left})
@@ -107,7 +109,7 @@ class Multilevel(Sora):
         step, enough = self.state.step, max(NEARLY_SETTLED, self.objective_tolerance())
         if not (self._must_search and step):
             return False
-        return not step.feasible or max(step.gain, step.drift, recall(self.state, "promise")) <= enough
+        return not step.feasible or max(step.drift, recall(self.state, "promise")) <= enough
 
     def _budget(self, levels: Levels) -> int:
         """The designs that a shape step may try, after the gradient at its start."""
