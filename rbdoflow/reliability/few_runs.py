@@ -90,19 +90,25 @@ class _Runs:
         """Refit the surrogate, and run `count` points out of a pool of `size`."""
         centres = Surrogate(self.u, self.g, self.ranges, self.mpps, []).design_points(self.dim)
         distances = np.linalg.norm(centres, axis=1)
-        focus = self._focus(np.fmin(self.betas, np.where(np.ptp(self.g, axis=0) == 0, np.inf, distances)))
+        focus = self._focus(
+            np.fmin(self.betas, np.where((self.g == self.g[0]).all(axis=0), np.inf, distances))
+        )
         modes = list(dict.fromkeys(mode for region in focus for mode in region.modes))[: 2 * FOCUS]
         surrogate = Surrogate(self.u, self.g, self.ranges, self.mpps, modes)
         proposal = self._proposal(surrogate, focus, np.where(np.isnan(self.mpps), centres, self.mpps))
         u = proposal.draw(size, self.rng)
         u = u[np.abs(u).max(axis=1) < self.reach + 5]  # no solver is asked for more than can matter
         pool = Pool(u, np.exp(proposal.log_weights(u)) / size, *surrogate.predict(u))
-        inclusion = pool.inclusion(self.events, self.levels, count, self.wariness)
+        inclusion = pool.inclusion(self.events, self.levels, count, self.wariness, ndtr(-self.reach))
         runs = choose(inclusion, self.rng)
         self._run(u[runs])
         observed = self.g[-len(runs) :]
         wariness = pool.calibrate(runs, observed, surrogate.errors(u[runs], observed))
         self.wariness = np.minimum(wariness, 1.5)  # the next fit learns from these errors
+        # The more failures the batch saw, the more its own scatter can be trusted over the surrogate's doubt.
+        wariness = pool.tempered(
+            wariness, 1 + (15 / (1 + (observed < 0).sum(axis=0))) ** 2, ndtr(-self.reach)
+        )
         return _Test(pool, inclusion, runs, wariness, self.g)
 
     def _run(self, u: Array) -> None:
@@ -126,7 +132,8 @@ class _Runs:
             return float(ndtr(-beta) / level + fell)
 
         ranked = sorted(self.regions, key=urgency, reverse=True)
-        return [region for region in ranked[:FOCUS] if urgency(region) > 0 or region is ranked[0]]
+        least = 1e-4 * min(urgency(ranked[0]), 1.0) if len(ranked) > FOCUS else 0.0
+        return ranked[:1] + [region for region in ranked[1:FOCUS] if urgency(region) > least]
 
     def _proposal(self, surrogate: Surrogate, focus: list[Region], centres: Array) -> Mixture:
         """Cover the surrogate's regions, every mode's MPP, the runs that failed, and the space at large."""

@@ -55,21 +55,23 @@ def _tangent(point: Array) -> Array:
 
 
 def _optimised(x: Array, fails: Mask, start: Array, priors: Array) -> tuple[Array, float]:
-    """The most probable planes, each w normal about its prior, and minus the log of that probability."""
+    """The most probable planes, and minus the log of that probability.
+
+    Each coefficient has a Student distribution about its prior, since a few variables usually dominate.
+    """
     from scipy.optimize import minimize  # slow to import, and few checks get here
 
     dim = x.shape[1] - 1
-    precision = np.append(np.full(dim, dim / STEEPNESS**2 / 2), 1e-3)
+    widths = np.append(np.full(dim, STEEPNESS / np.sqrt(dim) / 2), 50.0)
 
     def loss(flat: Array) -> tuple[float, Array]:
         coefficients = flat.reshape(start.shape)
         logits, offsets = x @ coefficients.T, coefficients - priors
         hazard = np.clip(np.logaddexp(0, logits).sum(axis=1), 1e-200, 500)
-        value = (
-            np.where(fails, -np.log(-np.expm1(-hazard)), hazard).sum() + (precision * offsets**2).sum() / 2
-        )
+        prior = 1.5 * np.log1p((offsets / widths) ** 2).sum()
+        value = np.where(fails, -np.log(-np.expm1(-hazard)), hazard).sum() + prior
         pull = np.where(fails, -1 / np.expm1(hazard), 1.0)[:, None] * expit(logits)
-        return value, (pull.T @ x + precision * offsets).ravel()
+        return value, (pull.T @ x + 3 * offsets / (widths**2 + offsets**2)).ravel()
 
     result = minimize(loss, start.ravel(), jac=True, method="L-BFGS-B", options={"maxiter": 80})
     return result.x.reshape(start.shape), float(result.fun)

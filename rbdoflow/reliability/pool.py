@@ -22,6 +22,8 @@ Outcome = Callable[[Array], Array]
 # Runs go where the surrogate doubts, where it would if it were WARY times less sure, and anywhere.
 SHARES = (0.5, 0.3, 0.2)
 WARY = 2.5
+# The standard error is at least this share of the probability in doubt: heavy misjudged points are seldom run.
+UNSEEN = 0.3
 WARINESS = np.geomspace(0.25, 64, 25)
 
 
@@ -51,12 +53,33 @@ class Pool:
     """Points with weights that sum to about 1, and the surrogate's margins and their spreads there."""
 
     def __init__(self, u: Array, weights: Array, margins: Array, spreads: Array) -> None:
-        self.u, self.weights, self.margins, self.spreads = u, weights, margins, spreads
-        self.expected = (margins < 0).astype(float)
+        self.u, self.weights = u, weights
+        self.margins, self.spreads = (
+            np.asfortranarray(margins),
+            np.asfortranarray(spreads),
+        )  # read mode by mode
+        self.expected = (self.margins < 0).astype(float)
 
     def chances(self, wariness: Array) -> Array:
         """Each mode's chance of failing at each point, if the spreads were `wariness` times as large."""
         return ndtr(-self.margins / (self.spreads * wariness))
+
+    def tempered(self, wariness: Array, share: Array | float, least: float) -> Array:
+        """Lower each wariness until the failures doubted are at most `share` of those expected, or of `least`.
+
+        The surrogate does not know that failure is rare. A little doubt near the origin, where the
+        weights are thousands of times larger, would otherwise outweigh all that is known.
+        """
+        wariness, allowed = wariness.copy(), share * np.maximum(self.weights @ self.expected, least)
+        modes = np.arange(len(wariness))
+        while len(modes := modes[wariness[modes] > 0.05]):
+            margins = self.margins[:, modes]
+            doubted = self.weights @ (
+                ndtr(-margins / (self.spreads[:, modes] * wariness[modes])) * (margins > 0)
+            )
+            modes = modes[doubted > allowed[modes]]
+            wariness[modes] *= 0.8
+        return wariness
 
     def calibrate(self, runs: Indices, observed: Array, errors: Array) -> Array:
         """The wariness of each mode that the margins `observed` at the runs call for.
@@ -75,10 +98,11 @@ class Pool:
         return np.clip(by_size, least, most)
 
     def inclusion(
-        self, events: Sequence[Event], levels: Sequence[float], count: int, wariness: Array
+        self, events: Sequence[Event], levels: Sequence[float], count: int, wariness: Array, least: float
     ) -> Array:
         """The chance of each point to be one of `count` runs. Events far below their level get few."""
-        trusting, wary = self.chances(wariness), self.chances(WARY * wariness)
+        trusting = self.chances(self.tempered(wariness, 0.5, least))
+        wary = self.chances(self.tempered(WARY * wariness, 3.0, least))
         scores = np.zeros((2, len(self.u)))
         for event, level in zip(events, levels, strict=True):
             stake = min(self.weights @ failing(event, wary) / max(level, 1e-12), 1.0)
@@ -102,7 +126,7 @@ class Pool:
         misjudged = self._misjudged(outcome, chances)
         doubt = float(self.weights @ misjudged)
         predicted = min((1 / inclusion - 1) @ (self.weights**2 * misjudged), (1.25 * doubt) ** 2)
-        variance = max(observed, predicted) + len(terms) * terms.var()
+        variance = max(observed, predicted, (UNSEEN * doubt) ** 2) + len(terms) * terms.var()
         return Total(float(terms.sum() + corrections.sum()), float(np.sqrt(variance)), doubt)
 
     def _misjudged(self, outcome: Outcome, chances: Array) -> Array:

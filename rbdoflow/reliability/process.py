@@ -7,6 +7,7 @@ library kernel learns such a rotation.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import LinAlgError, cho_solve, cholesky, solve_triangular
@@ -19,7 +20,7 @@ SETTINGS = {
     "bend": (0.0, 0.1, 10.0),
     "noise": (1e-8, 1e-5, 1e-3, 0.03, 1.0),
 }
-BLOCK = 512
+BLOCK = 256
 
 
 @dataclass(frozen=True)
@@ -37,10 +38,11 @@ class Kernel:
         x = u @ self.metric
         terms = [np.full((len(u), 1), np.sqrt(1 + self.trend)), np.sqrt(self.trend) * x]
         if self.bend:
-            terms += [u * u * self.bends, u * u * u * self.bends / 10]
+            squares = u * u * self.bends
+            terms += [squares, squares * u / 10]
         return x, np.hstack(terms)
 
-    @property
+    @cached_property
     def bends(self) -> Array:
         """The prior size of each variable's own curvature, such as a skewed marginal gives it."""
         return np.sqrt(self.bend * (self.metric**2).sum(axis=1)) / 4
@@ -48,11 +50,11 @@ class Kernel:
     def between(self, a: tuple[Array, Array], b: tuple[Array, Array]) -> Array:
         """Covariances of two sets of `features`."""
         r = self.distances(a[0], b[0])
-        return a[1] @ b[1].T + (1 + r + r * r / 3) * np.exp(-r)
+        return a[1] @ b[1].T + (1 + r * (1 + r / 3)) * np.exp(-r)
 
     def distances(self, a: Array, b: Array) -> Array:
         """sqrt(5) |a - b| / length."""
-        squares = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * a @ b.T
+        squares = (a * a).sum(axis=1)[:, None] + (b * b).sum(axis=1) - 2 * (a @ b.T)
         return np.sqrt(np.maximum(squares, 0) * (5 / self.length**2))
 
 
@@ -112,7 +114,9 @@ def fit_process(u: Array, y: Array, directions: Array) -> Process:
     for attempt in range(4 if y.shape[1] == 1 and len(u) >= 20 else 1):
         rows = best.gradients(u) if attempt else directions
         trials = [_tuned(replace(best.kernel, metric=metric), u, y) for metric in _metrics(rows)]
-        best = min([best, *trials], key=lambda process: process.cost)
+        earlier, best = best, min([best, *trials], key=lambda process: process.cost)
+        if attempt and best.cost > earlier.cost - 2:
+            break
     return best
 
 
@@ -127,13 +131,18 @@ def _metrics(directions: Array) -> list[Array]:
 
 
 def _tuned(kernel: Kernel, u: Array, y: Array) -> Process:
-    """One setting at a time, each over its grid."""
+    """One setting at a time, along its grid for as long as the fit improves."""
     best = Process(replace(kernel, noise=max(kernel.noise, 1e-5)), u, y)
     for name, values in SETTINGS.items():
-        for value in values:
-            try:
-                trial = Process(replace(best.kernel, **{name: value}), u, y)  # type: ignore[arg-type]
-            except LinAlgError:
-                continue
-            best = trial if trial.cost < best.cost else best
+        start = values.index(getattr(best.kernel, name))
+        for direction in (values[start + 1 :], values[:start][::-1]):
+            for value in direction:
+                try:
+                    trial = Process(replace(best.kernel, **{name: value}), u, y)  # type: ignore[arg-type]
+                except LinAlgError:
+                    break
+                if trial.cost < best.cost:
+                    best = trial
+                elif name != "bend":  # whose penalty makes the first step look worse than the second
+                    break
     return best

@@ -1,15 +1,37 @@
 """A stand-in for all the margins, fitted to the runs of a check."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
 from rbdoflow.arrays import Array
+from rbdoflow.reliability.facets import Facets, fit_facets
 from rbdoflow.reliability.planes import Planes, fit_planes
 from rbdoflow.reliability.process import Process, fit_process
 
-# A process whose errors are below this share of the margin's scatter has found the margin smooth.
-SMOOTH = 0.1
+# Errors, as a share of the margin's scatter, above which a kink and a jump are looked for.
+KINKED, BROKEN = 0.02, 0.1
+
+
+@dataclass(frozen=True)
+class Faceted:
+    """Facets, and a process for what they leave."""
+
+    facets: Facets
+    rest: Process
+
+    def mean(self, u: Array) -> Array:
+        """The prediction."""
+        return _compressed(self.facets(u)) + self.rest.mean(u)
+
+    def predict(self, u: Array) -> tuple[Array, Array]:
+        """The prediction and its standard deviation."""
+        rest, spread = self.rest.predict(u)
+        return _compressed(self.facets(u)) + rest, spread
+
+
+Fit = Process | Faceted | Planes
 
 
 class Surrogate:
@@ -21,19 +43,17 @@ class Surrogate:
 
     def __init__(self, u: Array, g: Array, ranges: Array, mpps: Array, focus: Sequence[int]) -> None:
         self.ranges = ranges
-        y = self.compress(g)
+        y = self._scaled(g)
         others = [mode for mode in range(g.shape[1]) if mode not in focus and np.isfinite(y[:, mode]).any()]
-        self.fits: list[tuple[list[int], Process | Planes]] = []
+        self.fits: list[tuple[list[int], Fit]] = []
         for modes in [[mode] for mode in focus] + [others]:
             rows = ~np.isnan(y[:, modes]).any(axis=1)
             if modes and rows.any():
-                fit = fit_process if modes is others else _fit_mode
+                fit = _fit_together if modes is others else _fit_mode
                 self.fits.append((modes, fit(u[rows], y[rows][:, modes], np.nan_to_num(mpps[modes]))))
 
-    def compress(self, g: Array) -> Array:
-        """g / range up to 1, and logarithmic beyond."""
-        size = np.minimum(np.abs(g / self.ranges), 1e6)
-        return np.sign(g) * (np.minimum(size, 1) + np.log(np.maximum(size, 1)))
+    def _scaled(self, g: Array) -> Array:
+        return np.clip(g / self.ranges, -1e6, 1e6)
 
     def mean(self, u: Array, wanted: Sequence[int]) -> Array:
         """The predictions of at least the `wanted` modes."""
@@ -53,7 +73,7 @@ class Surrogate:
     def errors(self, u: Array, g: Array) -> Array:
         """The errors at new runs in standard deviations. Planes predict no values, so theirs are huge."""
         y, spread = self.predict(u)
-        errors = np.abs(np.nan_to_num(self.compress(g) - y)) / spread
+        errors = np.abs(np.nan_to_num(_compressed(self._scaled(g)) - y)) / spread
         errors[:, [modes[0] for modes, fit in self.fits if isinstance(fit, Planes)]] = 1e9
         return errors
 
@@ -68,12 +88,31 @@ class Surrogate:
         return points
 
 
-def _fit_mode(u: Array, y: Array, mpp: Array) -> Process | Planes:
-    """A process of the values, unless planes through their signs predict failure as well, as at a jump."""
-    process, fails = fit_process(u, y, mpp), y[:, 0] < 0
+def _compressed(y: Array) -> Array:
+    """Unchanged up to 1, and logarithmic beyond."""
+    return np.clip(y, -1, 1) + np.sign(y) * np.log(np.maximum(np.abs(y), 1))
+
+
+def _fit_together(u: Array, y: Array, mpps: Array) -> Process:
+    return fit_process(u, _compressed(y), mpps)
+
+
+def _fit_mode(u: Array, scaled: Array, mpp: Array) -> Fit:
+    """A smooth process, unless facets fit the values better or planes fit the signs."""
+    y, fails = _compressed(scaled), scaled[:, 0] < 0
+    process = fit_process(u, y, mpp)
     errors = process.left_out_errors()
-    if errors.std() < SMOOTH * y.std() or fails.all() or not fails.any():
-        return process
+    fit: Fit = process
+    if errors.std() > KINKED * y.std():
+        facets = fit_facets(u, scaled[:, 0])
+        if len(facets.coefficients) > 1 and facets.error < 2 * errors.std():
+            rest = fit_process(u, y - _compressed(facets(u)), mpp)
+            # The facets have seen the points that the process leaves out.
+            others = rest.left_out_errors() / (1 - 1.5 * facets.coefficients.size / len(u))
+            if others.std() < 0.8 * errors.std():
+                fit, errors = Faceted(facets, rest), others
+    if errors.std() < BROKEN * y.std() or fails.all() or not fails.any():
+        return fit
     planes = fit_planes(u, fails, mpp[0])
     wrong = np.count_nonzero(((y - errors)[:, 0] < 0) != fails)
-    return planes if np.count_nonzero((planes.mean(u)[:, 0] < 0) != fails) <= wrong / 2 else process
+    return planes if np.count_nonzero((planes.mean(u)[:, 0] < 0) != fails) <= wrong / 2 else fit

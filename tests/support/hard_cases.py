@@ -79,6 +79,12 @@ def hidden_diagonal(dim, near, far):
     )
 
 
+def skewed_pair():
+    """The worse of two sums of three exponential variables."""
+    near, far = exponentials(3, 1e-3), exponentials(3, 5e-4)
+    return Case(6, lambda u: np.minimum(near.margin(u[:3]), 3 * far.margin(u[3:])), either(near.pf, far.pf))
+
+
 def box(dim, beta):
     """Two regions per variable."""
     return Case(
@@ -200,6 +206,7 @@ FEW_RUNS = {
     "20 skewed": lambda: (exponentials(20, 1e-3), towards(20, 3.9, 20)),
     "mirror": lambda: (mirror(6, 3.2, 0.1), towards(6, 3.1, 6)),
     "box": lambda: (box(4, 3.5), towards(4, 3.5)),
+    "worst of two, skewed": lambda: (skewed_pair(), towards(6, 3.45, 3)),
     "steep second region": lambda: (hidden_diagonal(6, 3.0, 3.3), towards(6, 3.3, 3)),
     "hidden": lambda: (hidden(3, 3.0, 3.5), towards(3, 3.5)),
     "hidden in 10": lambda: (hidden(10, 3.0, 3.5), towards(10, 3.5)),
