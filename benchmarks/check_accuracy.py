@@ -17,7 +17,7 @@ def main() -> None:
     parser.add_argument("cases", nargs="*", help="only these")
     options = parser.parse_args()
     print(
-        f"{'case':24}{'pf':>9}{'samples':>10}{'c.o.v.':>8}{'median error':>14}{'worst':>8}{'held':>6}{'too low':>9}"
+        f"{'case':24}{'pf':>9}{'samples':>10}{'c.o.v.':>10}{'median error':>14}{'worst':>10}{'held':>6}{'too low':>9}"
     )
     for name in options.cases or (FEW_RUNS if options.runs else CASES):
         case, mpps = FEW_RUNS[name]() if options.runs else (CASES[name](), None)
@@ -29,7 +29,7 @@ def main() -> None:
         held, low = sum(e.lower <= case.pf <= e.upper for e in found), sum(e.upper < case.pf for e in found)
         samples, cov = np.median([(e.samples, np.inf if e.cov is None else e.cov) for e in found], axis=0)
         print(
-            f"{name:24}{case.pf:9.1e}{samples:10.0f}{cov:8.1%}{np.median(errors):14.1%}{max(errors):8.1%}{held:6}{low:9}",
+            f"{name:24}{case.pf:9.1e}{samples:10.0f}{cov:10.1%}{np.median(errors):14.1%}{max(errors):10.1%}{held:6}{low:9}",
             flush=True,
         )
 

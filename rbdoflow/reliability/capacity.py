@@ -25,7 +25,7 @@ class Capacity:
 
     def score(self, response: Array | float) -> Array:
         """Phi^-1(cdf): the capacity is below the response where sign * u[coordinate] is below this."""
-        return np.interp(response, self._values, self._scores, left=-np.inf, right=np.inf)
+        return np.asarray(np.interp(response, self._values, self._scores, left=-np.inf, right=np.inf))
 
     def cdf(self, response: Array | float) -> Array:
         """P(capacity < response)."""

@@ -82,7 +82,8 @@ def sweep(
     margins: Margins, dim: int, region: Region, rows: int, rng: np.random.Generator
 ) -> tuple[Array, int]:
     """Search a flat margin by sheer numbers. Returns the hits, and how many rows were standard normal."""
-    block, found, plain = block_rows(dim), [], 0
+    found: list[Array] = []
+    block, plain = block_rows(dim), 0
     while sum(map(len, found)) < 50 and len(found) * block < rows:
         scale = (1.0, *SCALES)[len(found) % (len(SCALES) + 1)]
         u = scale * standard_normal(rng, block, dim)

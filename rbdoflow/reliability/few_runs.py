@@ -1,30 +1,26 @@
 """The check of a model whose every run is dear: explore, refine a surrogate, then test it at random."""
 
-import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rbdoflow.arrays import Array, Indices
+from rbdoflow.arrays import Array
 from rbdoflow.reliability.cover import cover
-from rbdoflow.reliability.estimate import Estimate, Margins, from_bound, from_mean, generator
+from rbdoflow.reliability.estimate import Estimate, Margins, generator
 from rbdoflow.reliability.exploration import Survey
 from rbdoflow.reliability.first_runs import first_runs
 from rbdoflow.reliability.mixture import Mixture, blend, spheres
-from rbdoflow.reliability.pool import Outcome, Pool, Total, choose, failing, passing
+from rbdoflow.reliability.pool import Pool, choose
 from rbdoflow.reliability.regions import Region, lowest_levels, split
 from rbdoflow.reliability.subset import descend, summarise
 from rbdoflow.reliability.surrogate import Surrogate
 from rbdoflow.reliability.systems import Event
-from rbdoflow.reliability.tally import occurrence
+from rbdoflow.reliability.trial import SMALLEST, Trial, with_failed_runs
 
-METHOD = "surrogate_importance_sampling"
 # So many regions get a surrogate and a search of their own.
 FOCUS = 8
-SMALLEST = 1e-12
 
 
 def check_with_few_runs(
@@ -48,8 +44,8 @@ def check_with_few_runs(
     runs.explore(first)
     for count in middle:
         runs.sample(count, 10_000)
-    test = runs.sample(last, int(np.clip(4_000_000 // (len(mpps) + mpps.shape[1]), 20_000, 100_000)))
-    return [_with_failed_runs(test.estimate(event), event, test, broken) for event in events]
+    trial = runs.sample(last, int(np.clip(4_000_000 // (len(mpps) + mpps.shape[1]), 20_000, 100_000)))
+    return [with_failed_runs(trial.estimate(event), event, trial, broken) for event in events]
 
 
 def _batches(budget: int) -> list[int]:
@@ -86,7 +82,7 @@ class _Runs:
         sizes = [np.abs(column[np.isfinite(column) & (column != 0)]) for column in self.g.T]
         self.ranges = np.array([3 * np.quantile(size, 0.7) if len(size) else 1.0 for size in sizes])
 
-    def sample(self, count: int, size: int) -> "_Test":
+    def sample(self, count: int, size: int) -> Trial:
         """Refit the surrogate, and run `count` points out of a pool of `size`."""
         centres = Surrogate(self.u, self.g, self.ranges, self.mpps, []).design_points(self.dim)
         distances = np.linalg.norm(centres, axis=1)
@@ -109,7 +105,7 @@ class _Runs:
         wariness = pool.tempered(
             wariness, 1 + (15 / (1 + (observed < 0).sum(axis=0))) ** 2, ndtr(-self.reach)
         )
-        return _Test(pool, inclusion, runs, wariness, self.g)
+        return Trial(pool, inclusion, runs, wariness, self.g)
 
     def _run(self, u: Array) -> None:
         g = self.margins(u)
@@ -153,71 +149,3 @@ class _Runs:
         if not pf and not len(hits):
             return None
         return cover(survey.margins, region, level, hits, 200, self.rng).mixture
-
-
-@dataclass
-class _Test:
-    """A batch of `runs` out of a pool. They are the last rows of `g`, the margins of every run so far."""
-
-    pool: Pool
-    inclusion: Array
-    runs: Indices
-    wariness: Array
-    g: Array
-
-    def __post_init__(self) -> None:
-        expected, observed = self.pool.margins[self.runs], self.g[-len(self.runs) :]
-        self.failed = (np.where(np.isnan(observed), expected, observed) < 0).astype(float)
-        self.chances = self.pool.chances(self.wariness)
-
-    def estimate(self, event: Event) -> Estimate:
-        """The event's probability where the model runs, with a note on the limits of so few runs."""
-        estimate = self._estimate(event)
-        note = (
-            f"{len(self.g)} runs cannot rule out a failure region that none of them came near, such as a "
-            "narrow band or a sudden jump. The interval holds for the regions found; raise verify.runs to look further."
-        )
-        return replace(estimate, notes=(*estimate.notes, note))
-
-    def _estimate(self, event: Event) -> Estimate:
-        count, total = len(self.g), self._total(partial(failing, event))
-        divisor, divisor_error = self._passing(event)
-        own = self.g[:, list(event.fails)]
-        if divisor <= 0 or np.isnan(own).all():
-            return Estimate(METHOD, None, None, 0.0, 1.0, count)
-        if not occurrence(event, np.nan_to_num(self.g, nan=1.0))[0].any():
-            flat = (np.fmax.reduce(own) == np.fmin.reduce(own)).any()  # nothing to extrapolate from
-            bound = max(total.value + 2 * total.error + 3 * total.doubt, SMALLEST) / divisor
-            return from_bound(METHOD, max(bound, 3.7 / count * flat), count)
-        # A heavy correction can overshoot zero, although a run has failed.
-        value = max(total.value, total.error / 3, SMALLEST * 1e-3)
-        cov = math.hypot(
-            total.error / value if total.error else 1.0 * (total.value <= 0), divisor_error / divisor
-        )
-        return from_mean(METHOD, value / divisor, cov, count, len(event.fails) if event.kind == "sum" else 1)
-
-    def _total(self, outcome: Outcome) -> Total:
-        return self.pool.total(outcome, self.inclusion, self.runs, self.failed, self.chances)
-
-    def _passing(self, event: Event) -> tuple[float, float]:
-        """P(passes) and its error, from whichever of passing and not passing is the rarer."""
-        if not event.passes:
-            return 1.0, 0.0
-        rejected = self._total(lambda chances: 1 - passing(event, chances))
-        if rejected.value < 0.5:
-            return 1 - max(rejected.value, 0.0), rejected.error
-        passed = self._total(partial(passing, event))
-        return passed.value, passed.error
-
-
-def _with_failed_runs(estimate: Estimate, event: Event, test: _Test, broken: Event) -> Estimate:
-    """A failed run says nothing of the structure: pf takes the surrogate's word, the upper limit does not."""
-    undefined = int(np.isnan(test.g[:, [*event.fails, *event.passes]]).any(axis=1).sum())
-    if not undefined:
-        return estimate
-    upper = max(min(estimate.upper + test.estimate(broken).upper, 1.0), estimate.upper)
-    note = (
-        f"{undefined} of the {estimate.samples} runs failed or gave no margin. pf relies on the surrogate "
-        f"there; if they are failures of the structure, it may be as high as {upper:.1e}."
-    )
-    return replace(estimate, upper=upper, undefined=undefined, notes=(note, *estimate.notes))

@@ -11,7 +11,7 @@ def first_runs(mpps: Array, reach: float, count: int, rng: np.random.Generator) 
     `reach` is the distance from the origin within which a failure region would matter.
     """
     dim = mpps.shape[1]
-    probes = np.empty((0, dim))
+    probes: Array = np.empty((0, dim))
     if len(mpps):
         probes = np.stack([_probes(mpp, reach, rng) for mpp in mpps], axis=1).reshape(-1, dim)
     chosen = np.vstack([np.zeros(dim), probes[: max(count // 2 - 1, 2)]])
@@ -20,7 +20,7 @@ def first_runs(mpps: Array, reach: float, count: int, rng: np.random.Generator) 
 
 def _probes(mpp: Array, reach: float, rng: np.random.Generator) -> Array:
     """Behind the MPP, at its mirror images (the other side of an absolute value), before it and beside it."""
-    beta = np.linalg.norm(mpp)
+    beta = float(np.linalg.norm(mpp))
     direction = mpp / beta
     flips = np.tile(direction, (3, 1))
     flips[np.arange(3), np.resize(np.argsort(-np.abs(mpp)), 3)] *= -1

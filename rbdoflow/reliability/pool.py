@@ -42,10 +42,11 @@ def failing(event: Event, chances: Array) -> Array:
 
 @dataclass(frozen=True)
 class Total:
-    """An estimate with its standard error. `doubt` is the probability that the surrogate may misjudge."""
+    """An estimate with its standard error. `guess` is the surrogate's own, and `doubt` what it may misjudge."""
 
     value: float
     error: float
+    guess: float
     doubt: float
 
 
@@ -105,7 +106,7 @@ class Pool:
         wary = self.chances(self.tempered(WARY * wariness, 3.0, least))
         scores = np.zeros((2, len(self.u)))
         for event, level in zip(events, levels, strict=True):
-            stake = min(self.weights @ failing(event, wary) / max(level, 1e-12), 1.0)
+            stake = min(float(self.weights @ failing(event, wary)) / max(level, 1e-12), 1.0)
             for row, chances in enumerate((trusting, wary)):
                 doubt = self.weights * np.sqrt(self._misjudged(partial(failing, event), chances))
                 scores[row] += np.sqrt(stake) * doubt / max(doubt.sum(), 1e-300)
@@ -127,7 +128,9 @@ class Pool:
         doubt = float(self.weights @ misjudged)
         predicted = min((1 / inclusion - 1) @ (self.weights**2 * misjudged), (1.25 * doubt) ** 2)
         variance = max(observed, predicted, (UNSEEN * doubt) ** 2) + len(terms) * terms.var()
-        return Total(float(terms.sum() + corrections.sum()), float(np.sqrt(variance)), doubt)
+        return Total(
+            float(terms.sum() + corrections.sum()), float(np.sqrt(variance)), float(terms.sum()), doubt
+        )
 
     def _misjudged(self, outcome: Outcome, chances: Array) -> Array:
         return np.abs(outcome(chances) - outcome(self.expected))

@@ -134,6 +134,8 @@ def _tuned(kernel: Kernel, u: Array, y: Array) -> Process:
     """One setting at a time, along its grid for as long as the fit improves."""
     best = Process(replace(kernel, noise=max(kernel.noise, 1e-5)), u, y)
     for name, values in SETTINGS.items():
+        if name == "noise" and len(u) < 30:  # too few points to tell noise from shape
+            continue
         start = values.index(getattr(best.kernel, name))
         for direction in (values[start + 1 :], values[:start][::-1]):
             for value in direction:

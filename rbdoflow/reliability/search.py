@@ -65,7 +65,7 @@ class Search:
         rough = summarise(level, self.region)
         if self._dismissed(level, rough):
             return rough
-        outposts = np.empty((0, self.dim))
+        outposts: Array = np.empty((0, self.dim))
         if self.dim > FEW_DIMENSIONS:
             outposts = along_axes(self._margins, self.dim, self.region, rough.probability)
         hits = np.concatenate(

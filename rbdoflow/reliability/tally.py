@@ -127,10 +127,10 @@ def occurrence(event: Event, g: Array) -> tuple[Array | Mask, Mask | None]:
     if event.kind == "sum":
         joint = (~safe).sum(axis=0, dtype=float)
     else:
-        joint = ~(safe.all(axis=0) if event.kind == "series" else safe.any(axis=0))
+        joint = ~np.asarray(safe.all(axis=0) if event.kind == "series" else safe.any(axis=0))
     if not event.passes:
         return joint, None
-    passed = ~(g.T[list(event.passes)] < 0).any(axis=0)
+    passed = ~np.asarray((g.T[list(event.passes)] < 0).any(axis=0))
     return joint * passed, passed
 
 
