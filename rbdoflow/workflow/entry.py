@@ -12,6 +12,7 @@ from rbdoflow.errors import RbdoflowError, StudyError
 from rbdoflow.stages import provenance
 from rbdoflow.stages.plan import Plan, make_plan
 from rbdoflow.workflow import outcome
+from rbdoflow.workflow.job import enter_job
 from rbdoflow.workflow.session import Session
 
 # `rbdoflow run` has a session before it starts Snakemake.
@@ -29,6 +30,13 @@ class _Standalone(Session):
         super().abandon()
         if error := self.failure():
             _exit(error)
+
+
+class _Job(Session):
+    """In a cluster job, the cores are already one stage's share."""
+
+    def threads(self, wildcards: Any) -> int:
+        return self.cores
 
 
 def _exit(error: Exception) -> NoReturn:
@@ -60,7 +68,7 @@ def _job_session(config: Mapping[str, Any], cores: int) -> Session:
     if plan.digest != recorded["digest"]:
         raise RbdoflowError("The study was edited while it ran. Repeat the command.")
     os.chdir(folder)
-    return Session(plan, cores)
+    return _Job(plan, enter_job(cores))
 
 
 def _standalone_session(config: Mapping[str, Any], cores: int, executes: bool) -> Session:
