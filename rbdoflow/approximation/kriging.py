@@ -53,8 +53,8 @@ class Kriging:
             t = inputs(z)
             self._try(inputs, t, np.ones(z.shape[1]), everything)
             if self._count <= OWN_KERNELS and len(z) > z.shape[1] + 3:
-                for output in everything:
-                    self._try(inputs, t, _relevance(t, y[:, output]), output[None])
+                for output in range(self._count):
+                    self._try(inputs, t, _relevance(t, y[:, output]), np.array([output]))
         self._parts = self._winners()
 
     def __call__(self, z: Array) -> Array:

@@ -15,7 +15,7 @@ from itertools import pairwise
 import numpy as np
 
 from rbdoflow.approximation.tana2 import Sample, Tana2, box_cox, ratio_origin
-from rbdoflow.arrays import Array, Indices
+from rbdoflow.arrays import Array, Indices, Mask
 
 SHORTEST_STEP = 3e-3
 """A shorter one measures the noise of the gradients, not the curvature."""
@@ -71,7 +71,7 @@ def _times(left: Array, right: Array, t: Array) -> Array:
     return np.sum(left * (right @ t[:, :, None]) + right * (left @ t[:, :, None]), axis=1)
 
 
-def _shared_exponent(path: list[tuple[Array, Array]], rising: Array) -> Array:
+def _shared_exponent(path: Sequence[tuple[Array, Array]], rising: Mask) -> Array:
     """The weighted least-squares exponent over the last step; reciprocal until there is one."""
     if len(path) < 2:
         return np.full(len(rising), -1.0)

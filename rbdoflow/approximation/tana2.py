@@ -97,7 +97,7 @@ def tana2(at: Sample, earlier: Sample | None, length: Array, convex: bool = Fals
 def ratio_origin(x: Array, others: Sequence[Array], length: Array) -> tuple[Array, Mask]:
     """s for each variable, and whether it is x itself: so it is where all points stay clear of zero, on one side."""
     points = np.array([x, *others])
-    signed = (points * np.sign(x) > 0.02 * length).all(axis=0)
+    signed = np.asarray((points * np.sign(x) > 0.02 * length).all(axis=0))
     return np.where(signed, x, 2 * (length + np.abs(points - x).max(axis=0))), signed
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from rbdoflow.arrays import Array, Indices, Mask
 
-OFFSETS = (0.03, 0.15, 0.7, 3.0)
+OFFSETS = (0.02, 0.05, 0.12, 0.25, 0.5, 1.0, 3.0)
 """Origins for an output's logarithm besides zero, in ranges beyond its least and its greatest value."""
 LONGEST_GROWTH = 3.0
 """A logarithm is trusted this far beyond the data; from there on it is continued along its tangent."""

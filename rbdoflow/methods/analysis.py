@@ -11,7 +11,8 @@ from rbdoflow.methods.state import Analysis, Anchor
 from rbdoflow.problem import Problem
 from rbdoflow.problem.responses import Responses
 from rbdoflow.reliability.form import EVERYWHERE, find_mpps
-from rbdoflow.reliability.mpp import FLAT, LARGEST_BETA, Band, Mpp, Settings
+from rbdoflow.reliability.mpp import LARGEST_BETA, Band, Mpp
+from rbdoflow.reliability.mpp_search import FLAT, Settings
 
 STILL_VALID = 0.05
 """Estimates for far modes are kept until a design variable has moved by this fraction of its scale."""
@@ -59,19 +60,17 @@ class Searcher:
     def assess(self, requirements: Requirements, design: Array, earlier: Analysis | None) -> Analysis:
         """Screen all modes at the mean, then search for the critical ones, from their last MPPs."""
         responses, count = self.responses, len(requirements.own)
-        fixed, known = responses.fixed(design), dict(earlier.anchors) if earlier else {}
-        if earlier and np.all(
-            np.abs(design - earlier.screened_at) <= STILL_VALID * responses.design.scale(design)
-        ):
+        fixed, known = responses.fixed(design), self._carried(design, earlier)
+        reach = STILL_VALID * responses.design.scale(design)
+        if earlier and np.all(np.abs(design - earlier.screened_at) <= reach):
             betas, screened_at = earlier.betas.copy(), earlier.screened_at
-            modes = set(np.flatnonzero(requirements.watched(betas, fixed[0])).tolist())
         else:
             betas, screened_at = np.zeros(count), design
-            if earlier:
-                betas[list(known)] = earlier.betas[list(known)]
             if len(others := np.setdiff1d(np.arange(count), list(known)).astype(int)):
                 betas[others] = screen(responses, design, others)[0]
-            modes = set(np.flatnonzero(requirements.watched(betas, fixed[0])).tolist()) | known.keys()
+        betas[list(known)] = [anchor.beta for anchor in known.values()]
+        modes = set(np.flatnonzero(requirements.watched(betas, fixed[0])).tolist())
+        modes |= {j for j, anchor in known.items() if anchor.reason or anchor.is_flat or self.looks_around}
         if count and not modes:
             modes = {int(np.argmin(betas - np.nan_to_num(requirements.own)))}
         mean = responses.random.mean_point(design)
@@ -83,6 +82,18 @@ class Searcher:
                 j: anchor for j, anchor in rivals.items() if anchor.beta < found[j].beta and not anchor.reason
             }
         return Analysis(design, fixed, betas, known, screened_at).with_anchors(found)
+
+    def _carried(self, design: Array, earlier: Analysis | None) -> dict[int, Anchor]:
+        """The earlier anchors with their margins at this design, which an optimization has usually run already."""
+        anchors = earlier.anchors if earlier else {}
+        u = np.reshape(
+            [anchor.point for anchor in anchors.values()], (len(anchors), self.responses.random.dim)
+        )
+        margins = self.responses.margins(design, u, np.array(list(anchors), dtype=int))
+        return {
+            j: anchor.with_margin(margin)
+            for (j, anchor), margin in zip(anchors.items(), margins, strict=True)
+        }
 
     def _lower_points(self, design: Array, anchors: dict[int, Anchor]) -> dict[int, Array]:
         """For each mode that has one, a point as far out as its anchor where the margin is clearly lower."""

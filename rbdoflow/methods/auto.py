@@ -112,6 +112,7 @@ class Auto(Method):
         state = note(state, stuck=recall(state, "stuck") + 1 if stuck else 0)
         if (
             recall(state, "stuck") >= 3
+            or recall(state, "refusals") >= 4
             or recall(state, "failures") >= MOST_FAILURES
             or recall(state, "cycles") > self.patience()
         ):
@@ -177,20 +178,17 @@ class Auto(Method):
         """Put true margins in place of predicted ones. Also gives the errors in beta, negative for the worse."""
         problem, design, step = self.problem, predicted.design, self.state.step
         assert step is not None
-        fixed, anchors, betas = problem.fixed(design), dict(predicted.anchors), predicted.betas.copy()
-        u = np.array([anchors[j].point for j in modes]).reshape(len(modes), problem.random.dim)
+        fixed, anchors = problem.fixed(design), {}
+        u = np.array([predicted.anchors[j].point for j in modes]).reshape(len(modes), problem.random.dim)
         weights = self._weights(predicted)
         # An error in a deterministic margin matters as far as it eats into what is left of that margin.
         errors = (fixed - predicted.fixed) / step.units
         errors[1:] /= 1 + 50 * np.maximum(np.minimum(fixed, predicted.fixed)[1:] / step.units[1:] - 0.2, 0)
         errors[0] *= -self.options.beta_tolerance * UNIT_CHANGE / self.options.objective_tolerance
         for j, margin in zip(modes, problem.margins(design, u, np.array(modes, dtype=int)), strict=True):
-            anchor = anchors[j]
-            error = (margin - anchor.margins[0]) / anchor.slope
-            betas[j] += error
-            anchors[j] = replace(anchor, margins=np.array([margin]), beta=betas[j], gap=margin / anchor.slope)
-            errors = np.r_[errors, error * min(weights[j], 1.0)]
-        return replace(predicted, fixed=fixed, betas=betas, anchors=anchors), errors
+            anchors[j] = predicted.anchors[j].with_margin(margin)
+            errors = np.r_[errors, (anchors[j].beta - predicted.betas[j]) * min(weights[j], 1.0)]
+        return replace(predicted, fixed=fixed).with_anchors(anchors), errors
 
     def _examined(self, state: State) -> State:
         """The last look: every near mode at its own MPP, and probes for the far ones."""
@@ -202,13 +200,17 @@ class Auto(Method):
         error = float(np.max(np.abs(errors)))
         if not np.isfinite(error):
             return note(state, failures=recall(state, "failures") + 1)
-        state = self.searched(replace(state, analysis=analysis), suspects := self._suspects(analysis))
+        mean = self.problem.random.mean_point(analysis.design)
+        flat = {j: mean for j, anchor in analysis.anchors.items() if anchor.is_flat}
+        suspects = flat | self._suspects(analysis) | self.mirrored(analysis)
+        state = self.searched(replace(state, analysis=analysis), suspects)
         moved = np.abs(state.current.betas - self.state.current.betas) * self.requirements.weights(
             state.current
         )
         if moved.max(initial=0.0) <= self.options.beta_tolerance and (state := self.accepted(state)).status:
             return state
         misjudged = [*suspects, *np.flatnonzero(moved > self.options.beta_tolerance)]
+        state = note(state, refusals=recall(state, "refusals") + 1)
         return note(state, suspects=np.union1d(state.memory.get("suspects", []), misjudged))
 
     def _suspects(self, analysis: Analysis) -> dict[int, Array]:
@@ -219,7 +221,9 @@ class Auto(Method):
             return {}
         responses, _ = self.stand_in(replace(self.state, step=None))
         mean = problem.random.mean_point(design)
-        starts = np.array([analysis.anchors[j].point if j in analysis.anchors else mean for j in far])
+        starts = np.array(
+            [analysis.anchors[j].point if j in analysis.anchors else mean for j in far.tolist()]
+        )
         known = [anchor.point for anchor in analysis.anchors.values() if np.isfinite(anchor.gap)]
         points = np.vstack(
             [*known, probe_points(self.requirements, analysis, far, responses.gradients(design, starts, far))]

@@ -162,5 +162,5 @@ class AutoKriging(Auto):
         nearness = np.linalg.norm((z[keep, None] - centres) / scale, axis=2).min(axis=1)
         keep = keep[np.argsort(nearness, kind="stable")[: 40 + (6 + len(centres)) * box.inputs.size]]
         return Kriging(
-            z[keep], y[keep], centres.mean(axis=0), scale, rounded=not box.cheap and last_digit(y).any()
+            z[keep], y[keep], centres.mean(axis=0), scale, rounded=not box.cheap and bool(last_digit(y).any())
         )

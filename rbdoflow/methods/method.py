@@ -74,7 +74,7 @@ class Method(ABC):
         still = state.mpp_shift <= SETTLED_MPP or state.idle > 0
         if not (settled and still and self.is_met(analysis) and not self.doubts(analysis)):
             return state
-        return self.accepted(self.searched(state, self._surprises()))
+        return self.accepted(self.searched(state, self._surprises() | self.mirrored(analysis)))
 
     def searched(self, state: State, starts: dict[int, Array]) -> State:
         """The analysis, with true searches for these modes from these points."""
@@ -82,6 +82,17 @@ class Method(ABC):
         bands = self.requirements.bands(analysis.objective)
         found = Searcher.on_true_model(self.problem).anchors(analysis.design, starts, bands)
         return replace(state, analysis=analysis.with_anchors(found))
+
+    def mirrored(self, analysis: Analysis) -> dict[int, Array]:
+        """Binding modes that fail sooner with the sign of a load or an offset reversed, and where they do."""
+        signs = np.where(self.problem.random.crosses_zero(analysis.design), -1.0, 1.0)
+        weights, found = self.requirements.weights(analysis), {}
+        for j, anchor in analysis.anchors.items() if not analysis.samples else ():
+            if weights[j] > 0.05 and anchor.beta > 0 and np.sum(anchor.alpha[signs < 0] ** 2) > 0.02:
+                margin = self.problem.margins(analysis.design, anchor.u * signs, np.array([j]))[0]
+                if margin < anchor.margins[0] - self.options.beta_tolerance * anchor.slope:
+                    found[j] = anchor.point * signs
+        return found
 
     def accepted(self, state: State) -> State:
         sound = self.is_met(state.current) and not self.doubts(state.current)
@@ -119,7 +130,7 @@ class Method(ABC):
 
     def has_settled(self, step: Step) -> bool:
         """Whether little is left to gain. A step that a move limit cut short has to promise all the less."""
-        reach = np.min(step.limits[step.held > 0], initial=1.0)
+        reach = float(np.min(step.limits[step.held > 0], initial=1.0))
         share = 1.0 if reach < SMALLEST_MOVE else min(1.0, reach / 0.1)
         return step.optimal and max(step.gain / share, step.drift) <= self.objective_tolerance()
 

@@ -41,7 +41,7 @@ class Multipoint(Responses):
         )  # minus the objective is to be large, like a margin
         self._fixed = secant([self._fixed_sample(problem, visit.design) for visit in visits], length)
         if len(now.sources):
-            lengths = np.r_[length, 5 * _spread(problem, now.design)]
+            lengths = np.r_[length, 5 * problem.random.spread(now.design)]
             self._modes = secant([_mode_sample(problem, visit) for visit in visits], lengths)
 
     def along(self, designs: Array, x: Array, points: Indices, modes: Indices) -> Array:
@@ -72,19 +72,13 @@ class Multipoint(Responses):
         return Sample(np.tile(design, (len(values), 1)), values, gradients)
 
 
-def _spread(problem: Problem, design: Array) -> Array:
-    """About two standard deviations of each random variable."""
-    low, high = problem.random.physical(design[None], np.outer([-1.0, 1.0], np.ones(problem.random.dim)))
-    return np.where(high != low, np.abs(high - low), 1.0)
-
-
 def _mode_sample(problem: Problem, visit: Visit) -> Sample:
     """Gradients by the design at fixed physical values, and by the physical values."""
     points, which = distinct_rows(visit.points)
     design, dim, sources = visit.design, problem.random.dim, which[visit.sources]
     designs, design_steps = problem.design_block(design)
     x = problem.random.physical(design[None], points)
-    steps = TINY_STEP * _spread(problem, design)
+    steps = TINY_STEP * problem.random.spread(design)
     width = len(designs) + dim
     design_rows = np.vstack([designs, np.tile(design, (dim, 1))])
     x_rows = x[:, None] + np.eye(width, dim, k=-len(designs)) * steps

@@ -62,6 +62,10 @@ def minimize(program: Program, start: Array, other_starts: Sequence[Array] = ())
     return search.best if search.seen else Optimum(start, np.nan, np.inf, False)
 
 
+def _violation(values: Array) -> float:
+    return -float(np.min(values[1:], initial=0.0))
+
+
 class _Search:
     """Runs SLSQP in scaled variables, and remembers the best design it has seen."""
 
@@ -83,7 +87,7 @@ class _Search:
         if (key := design.tobytes()) not in self._values:
             values = self._values[key] = self._program.values(design)
             if np.isfinite(values).all():
-                self.seen.append(Optimum(design, values[0], -np.min(values[1:], initial=0.0), False))
+                self.seen.append(Optimum(design, values[0], _violation(values), False))
         return self._values[key]
 
     def gradients(self, design: Array) -> Array:
@@ -100,7 +104,7 @@ class _Search:
         program = self._program
         design, converged, prices = self._slsqp(start, elastic=False)
         values = self.values(design)
-        violation = -np.min(values[1:], initial=0.0)
+        violation = _violation(values)
         if not violation <= 2 * program.slack:
             return None
         # With noisy output SLSQP may end its line search in vain right at the optimum.
@@ -117,7 +121,7 @@ class _Search:
         if not (count := int(free.sum())):
             return start, True, None
         unit, gain = 0.5 * program.scale[free], float(count) ** 0.75
-        worst = max(-np.min(self.values(start)[1:], initial=0.0), 1.0)
+        worst = max(_violation(self.values(start)), 1.0)
         accuracy = 1e-5 if elastic else 0.5 * gain * program.tolerance
         weights = np.r_[
             gain, np.full(len(self.values(start)) - 1, 1 / worst if elastic else accuracy / program.slack)

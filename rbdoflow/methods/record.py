@@ -16,14 +16,18 @@ from rbdoflow.reliability.systems import ditlevsen_bounds
 
 def empty_record(problem: Problem) -> dict[str, Any]:
     keys = ("status", "reason", "objective", "total_cost", "design", "baseline", "system", "proof_test")
-    blank = {"limit_states": {}, "constraints": {}, "warnings": [], "state": None}
+    blank: dict[str, Any] = {"limit_states": {}, "constraints": {}, "warnings": [], "state": None}
     return {"method": problem.study.method.name, "cycles": 0, **dict.fromkeys(keys), **blank}
 
 
 def describe(problem: Problem, state: State) -> dict[str, Any]:
     """The design is the last one analysed, so that every figure in the record belongs to it."""
     study, analysis = problem.study, state.analysis
-    record = empty_record(problem) | {"cycles": state.cycle, "status": state.status, "reason": state.reason}
+    record: dict[str, Any] = empty_record(problem) | {
+        "cycles": state.cycle,
+        "status": state.status,
+        "reason": state.reason,
+    }
     record["design"] = problem.design.layout.named(analysis.design if analysis else state.design)
     record["baseline"], record["warnings"] = state.baseline, list(state.warnings)
     if analysis is None:
@@ -81,7 +85,7 @@ class _Reliability:
 
     def _limit_state(self, j: int) -> dict[str, Any]:
         anchor, analysis = self._form.anchors.get(j), self._analysis
-        entry = self._probability(j) | {
+        entry: dict[str, Any] = self._probability(j) | {
             "target_beta": self._state.targets[j],
             "mpp": None,
             "importance": None,

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rbdoflow.arrays import Array
 from rbdoflow.methods.requirements import NEAR, Requirements, density_at, index_of
 from rbdoflow.methods.state import State
 from rbdoflow.methods.verification import checked
@@ -44,12 +45,14 @@ def with_curvature(problem: Problem, state: State, modes: Iterable[int]) -> Stat
         anchor = analysis.anchors[j]
         if not anchor.reason and not anchor.is_flat:
 
-            def margin(u: np.ndarray, mode: int = j) -> np.ndarray:
+            def margin(u: Array, mode: int = j) -> Array:
                 return problem.margins(analysis.design, u, np.full(len(u), mode))
 
             result = sorm(margin, anchor.point, -anchor.slope * anchor.alpha)
             refined[j] = (
-                np.nan if result.beta is None else result.beta + anchor.beta - anchor.alpha @ anchor.point
+                np.nan
+                if result.beta is None
+                else result.beta + anchor.beta - float(anchor.alpha @ anchor.point)
             )
             if result.reason:
                 warnings[f"SORM has no answer for {problem.modes.labels[j]}: {result.reason}."] = None

@@ -88,11 +88,16 @@ class Requirements:
     def watched(self, betas: Array, objective: float) -> Mask:
         """The modes near enough to need a search, with room for the error of a first-order estimate."""
         limit = np.where(self.coupled, self.reference(objective) + NEGLIGIBLE, -np.inf)
-        watched = ~(betas > np.fmax(limit, np.maximum(self.own + 1.5, 1.5 * self.own)))
+        watched = ~(betas > np.fmax(limit, np.maximum(self.own + 1.5, 1.5 * self.own) + self._lead(betas)))
         for event in (self.events[i] for i in self.joint):
             fails = np.array(event.fails)
             watched[fails if event.kind == "parallel" else fails[np.argmin(betas[fails])]] = True
         return watched
+
+    def _lead(self, betas: Array) -> float:
+        """While the design falls well short, it will grow: the modes far ahead of the worst one can wait."""
+        excess = (betas - self.own)[betas > -LARGEST_BETA]
+        return float(np.clip(np.nanmin(excess, initial=0.0) + NEAR, -1.5, 0.0))
 
     def floors(self) -> Array:
         """The least beta of each mode. For a joint requirement it is a guide for designs that fail for sure."""
@@ -145,6 +150,7 @@ class Requirements:
         """The anchored modes that an optimization has to mind: all coupled ones, and the most critical others."""
         modes = np.array(sorted(analysis.anchors), dtype=int)
         simple = modes[~self.coupled[modes] & np.isfinite(self.own[modes])]
+        size = int(np.clip(np.sum(self.watched(analysis.betas, analysis.objective)[simple]), 1, size))
         simple = simple[np.argsort((analysis.betas - self.own)[simple], kind="stable")[:size]]
         return np.union1d(simple, modes[self.coupled[modes]])
 
@@ -160,9 +166,11 @@ def _events(problem: Problem) -> dict[int, Event]:
     passes = tuple(range(count, problem.modes.size))
     events = {j: Event((j,), "series", passes) for j in range(count)}
     if count and (study.system or study.failure_cost is not None):
-        kind = study.system.kind if study.system else "series"
-        summed = study.system is not None and study.system.estimate == "sum" and kind == "series"
-        events[count] = Event(tuple(range(count)), "sum" if summed else kind, passes)
+        summed = study.system and study.system.estimate == "sum"
+        parallel = study.system and study.system.kind == "parallel"
+        events[count] = Event(
+            tuple(range(count)), "parallel" if parallel else "sum" if summed else "series", passes
+        )
     if passes:
         events[count + 1] = Event(passes)
     return events

@@ -44,6 +44,11 @@ class Anchor:
     def point(self) -> Array:
         return self.u.mean(axis=0)
 
+    def with_margin(self, margin: float) -> "Anchor":
+        """The same MPP with another margin, as at another design or on the true model."""
+        beta = self.beta + (margin - self.margins[0]) / self.slope
+        return replace(self, margins=np.array([margin]), beta=beta, gap=margin / self.slope)
+
 
 @dataclass(frozen=True)
 class Analysis:

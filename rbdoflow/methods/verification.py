@@ -24,7 +24,8 @@ def checked(problem: Problem, state: State, cov: float, stream: int = 0, spent: 
     """Fill ``checks``. Events that need no solver are sampled apart, to the c.o.v.; the others share the budget."""
     requirements, ledger = Requirements(problem, state.targets, state.correction), problem.evaluator.ledger
     cheap = {i: problem.is_cheap(np.array([*e.fails, *e.passes])) for i, e in requirements.events.items()}
-    checks, warnings = {}, state.warnings
+    checks: dict[int, dict[str, Any]] = {}
+    warnings = state.warnings
     ledger.phase = "verify"
     try:
         for is_cheap in set(cheap.values()):

@@ -73,10 +73,23 @@ class RandomVector:
             z[self.correlated] = np.linalg.solve(self._cholesky(design), z[self.correlated])
         return z
 
+    def at_score(self, design: Array, score: float) -> Array:
+        """Each variable on its own, ``score`` standard normal units from its median."""
+        marginals = self._marginals(design[None])
+        values = {name: marginals[name].from_normal(np.full((1, 1), score)) for name in self.layout.sizes}
+        return self.layout.join(values, 1)[0]
+
+    def spread(self, design: Array) -> Array:
+        """About two standard deviations of each variable; 1 for one that does not vary."""
+        width = self.at_score(design, 1.0) - self.at_score(design, -1.0)
+        return np.where(width > 0, width, 1.0)
+
     def is_centred(self) -> Mask:
         """The variables that scatter about zero, such as errors and eccentricities."""
-        low, high = self.physical(self._design.start[None], np.outer([-1.0, 1.0], np.ones(self.dim)))
-        return np.abs(low + high) < 0.01 * np.abs(high - low)
+        return np.abs(self.at_score(self._design.start, 0.0)) < 0.005 * self.spread(self._design.start)
+
+    def crosses_zero(self, design: Array) -> Mask:
+        return self.at_score(design, -3.0) * self.at_score(design, 3.0) < 0
 
     def importance(self, design: Array, alpha: Array) -> Array:
         """Each physical variable's share of the risk, gamma squared (Der Kiureghian 2005); sums to 1."""

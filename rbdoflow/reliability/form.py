@@ -8,7 +8,8 @@ import numpy as np
 
 from rbdoflow.approximation.tana2 import Sample, Tana2, tana2, taylor
 from rbdoflow.arrays import Array, Indices
-from rbdoflow.reliability.mpp import LARGEST_BETA, Band, Mpp, Request, Settings, search
+from rbdoflow.reliability.mpp import LARGEST_BETA, Band, Mpp
+from rbdoflow.reliability.mpp_search import Request, Settings, search
 
 EVERYWHERE: Band = (-LARGEST_BETA, LARGEST_BETA)
 STEP = 1e-6
