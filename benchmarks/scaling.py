@@ -3,6 +3,7 @@
 import sys
 import time
 import tracemalloc
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -11,25 +12,7 @@ sys.path.append(str(Path(__file__).resolve().parents[1] / "tests"))
 
 from support.design_cases import CASES
 from support.loop import solve
-
-
-def stations(count: int) -> dict[str, Any]:
-    """A tapered cantilever with a stress limit at each of ``count`` stations."""
-    return {
-        "constants": {"s": [i / count for i in range(count)]},
-        "design": {name: {"lower": 1, "upper": 12} for name in ("width", "root", "tip")},
-        "random": {
-            "F": {"dist": "gumbel", "mean": 1000, "cov": 0.15},
-            "q": {"dist": "normal", "mean": 20, "cov": 0.2},
-            "R": {"dist": "lognormal", "mean": 40000, "cov": 0.08},
-        },
-        "define": {"arm": "100 * (1 - s)", "height": "root + (tip - root) * s"},
-        "objective": "width * (root + tip)",
-        "constraints": {"aspect": "root <= 3 * width"},
-        "limit_states": {
-            "stress": {"safe": "6 * (F + q * arm / 2) * arm / (width * height**2) <= R", "beta": 3}
-        },
-    }
+from support.small_studies import stations
 
 
 def timed(study: dict[str, Any]) -> tuple[float, dict[str, Any]]:
@@ -40,13 +23,25 @@ def timed(study: dict[str, Any]) -> tuple[float, dict[str, Any]]:
     return time.process_time() - start, record
 
 
+def stage_times(study: dict[str, Any]) -> list[float]:
+    """Seconds for the baseline, then for each cycle."""
+    marks = [time.process_time()]
+
+    def mark(stage: str, _: dict[str, Any]) -> None:
+        if stage in ("baseline", "update"):
+            marks.append(time.process_time())
+
+    solve(study, "verify.mode=none", watch=mark)
+    return [end - start for start, end in pairwise(marks)]
+
+
 def main() -> None:
-    print("| Problem | Variables | Cycles | Seconds per cycle, baseline included |\n|---|---|---|---|")
+    print("| Problem | Variables | Baseline, s | Slowest cycle, s |\n|---|---|---|---|")
     for name in ("short_column", "bracket", "speed_reducer", "side_impact", "hs113", "five_steps"):
         study = CASES[name].study_from(0)
-        seconds, record = timed(study)
+        baseline, *cycles = stage_times(study)
         variables = f"{len(study['design'])} design, {len(study['random'])} random"
-        print(f"| {name} | {variables} | {record['cycles']} | {seconds / record['cycles']:.2f} |")
+        print(f"| {name} | {variables} | {baseline:.2f} | {max(cycles):.2f} |")
     print("\n| Limit states | Runs | Time, relative | Peak memory, relative |\n|---|---|---|---|")
     first = None
     for count in (20, 200, 2000):

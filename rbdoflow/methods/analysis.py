@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbdoflow.arrays import Array, Indices
-from rbdoflow.methods.requirements import NEAR, Requirements
+from rbdoflow.methods.requirements import Requirements
 from rbdoflow.methods.state import Analysis, Anchor
 from rbdoflow.problem import Problem
 from rbdoflow.problem.responses import Responses
@@ -18,8 +18,9 @@ STILL_VALID = 0.05
 """Estimates for far modes are kept until a design variable has moved by this fraction of its scale."""
 UNIT_CHANGE = 0.05
 """About the change of a typical design that adds 1 to its beta."""
-PROBES = 4
 DIRECTIONS = 96
+CROWD = 20
+"""Up to this many critical modes each get a search of their own."""
 
 
 @dataclass(frozen=True)
@@ -74,14 +75,49 @@ class Searcher:
         if count and not modes:
             modes = {int(np.argmin(betas - np.nan_to_num(requirements.own)))}
         mean = responses.random.mean_point(design)
-        starts = {j: known[j].point if j in known and not known[j].is_flat else mean for j in modes}
-        found = self.anchors(design, starts, bands := requirements.bands(fixed[0]))
+        by_need = sorted(
+            modes, key=lambda j: (np.nan_to_num(betas[j] - requirements.own[j], nan=betas[j]), j)
+        )
+        starts = {j: known[j].point if j in known and not known[j].is_flat else mean for j in by_need}
+        found = self._in_crowd(design, starts, bands := requirements.bands(fixed[0]))
         if self.looks_around and found:
             rivals = self.anchors(design, self._lower_points(design, found), bands)
             found |= {
                 j: anchor for j, anchor in rivals.items() if anchor.beta < found[j].beta and not anchor.reason
             }
         return Analysis(design, fixed, betas, known, screened_at).with_anchors(found)
+
+    def _in_crowd(self, design: Array, starts: dict[int, Array], bands: Sequence[Band]) -> dict[int, Anchor]:
+        """Search for the first modes; of the rest, one that fails in the direction of a searched one shares its MPP.
+
+        Every run gives all modes, so a search for each of thousands would take time as their square.
+        """
+        rest, found = list(starts), dict[int, Anchor]()
+        leaders = rest[:CROWD]
+        while leaders:
+            found |= (led := self.anchors(design, {j: starts[j] for j in leaders}, bands))
+            for leader in reversed(leaders) if len(starts) > CROWD else ():
+                if not led[leader].reason and not led[leader].is_flat:
+                    followers = [j for j in rest if j not in found and bands[j] == bands[leader]]
+                    found |= self._sharing(design, led[leader].point, followers, bands[leader])
+            rest = [j for j in rest if j not in found]
+            leaders = rest[:: max(1, len(rest) // CROWD)]
+        return found
+
+    def _sharing(self, design: Array, point: Array, modes: list[int], band: Band) -> dict[int, Anchor]:
+        u, rows = np.tile(point, (len(modes), 1)), np.array(modes, dtype=int)
+        margins, gradients = (
+            self.responses.margins(design, u, rows),
+            self.responses.gradients(design, u, rows),
+        )
+        with np.errstate(all="ignore"):
+            slopes = np.linalg.norm(gradients, axis=1)
+            turns = np.linalg.norm(point) + gradients @ point / slopes
+            alike = np.flatnonzero(turns <= 5e-4 + 0.05 * np.abs(margins / slopes)).tolist()
+        return {
+            modes[i]: self._anchor(design, modes[i], Mpp(point, margins[i], gradients[i]), band)
+            for i in alike
+        }
 
     def _carried(self, design: Array, earlier: Analysis | None) -> dict[int, Anchor]:
         """The earlier anchors with their margins at this design, which an optimization has usually run already."""
@@ -154,33 +190,3 @@ def screen(responses: Responses, design: Array, modes: Indices) -> tuple[Array, 
     (linear, margins, gradients), logarithmic = views[0], views[-1][0]
     betas = np.where(np.isfinite(linear), np.fmin(linear, logarithmic), -LARGEST_BETA)
     return np.clip(betas, -LARGEST_BETA, LARGEST_BETA), margins, gradients
-
-
-def probe_points(requirements: Requirements, analysis: Analysis, modes: Indices, gradients: Array) -> Array:
-    """A few points just past the targets, in the distinct directions of the most critical of these far modes."""
-    radii = np.where(
-        np.isfinite(requirements.own), requirements.own, requirements.reference(analysis.objective)
-    )
-    covered = [anchor.alpha for anchor in analysis.anchors.values() if np.isfinite(anchor.gap)]
-    points: list[Array] = []
-    for i in np.argsort(analysis.betas[modes] - radii[modes], kind="stable"):
-        if len(points) < PROBES and (slope := np.linalg.norm(gradients[i])) > 0:
-            alpha = -gradients[i] / slope
-            if all(alpha @ other < 0.95 for other in covered):
-                covered.append(alpha)
-                points.append(alpha * (max(radii[modes[i]], 1.0) + NEAR))
-    return np.array(points).reshape(len(points), gradients.shape[1])
-
-
-def all_margins(responses: Responses, design: Array, points: Array, modes: Indices) -> Array:
-    """Every one of ``modes`` at every point: (points, modes)."""
-    u = np.repeat(points, len(modes), axis=0)
-    return responses.margins(design, u, np.tile(modes, len(points))).reshape(len(points), len(modes))
-
-
-def surprises(points: Array, modes: Indices, expected: Array, found: Array) -> dict[int, Array]:
-    """The modes that fail, or keep less than 60% of their expected margin, at one of the points; and that point."""
-    with np.errstate(all="ignore"):
-        kept = np.nan_to_num(found / np.abs(expected), nan=1.0)
-    lowest = zip(modes, kept.T, strict=True)
-    return {int(j): points[np.argmin(ratios)] for j, ratios in lowest if ratios.min(initial=1.0) < 0.6}

@@ -11,15 +11,14 @@ from dataclasses import replace
 import numpy as np
 
 from rbdoflow.arrays import Array, Indices
-from rbdoflow.methods.analysis import UNIT_CHANGE, Searcher, all_margins, probe_points, surprises
+from rbdoflow.methods.analysis import UNIT_CHANGE, Searcher
+from rbdoflow.methods.examiner import Examiner
 from rbdoflow.methods.forecasts import Forecast, Searched
 from rbdoflow.methods.method import Method
 from rbdoflow.methods.redesign import Precision, Redesign
-from rbdoflow.methods.state import Analysis, State, Step
+from rbdoflow.methods.state import Analysis, State, Step, note, recall
 from rbdoflow.problem.responses import Responses
 
-SHARED_RUN = 0.3
-"""While the design still moves, MPPs closer than this in standard normal space share one run."""
 MOST_FAILURES = 4
 TOLERATED = 0.04
 """A step may add a shortfall that is worth this share of the objective, since the next one mends that anyway."""
@@ -30,6 +29,7 @@ class Auto(Method):
 
     max_cycles = 120
     is_sure = False
+    smallest_move = 0.0
     fallback: str
     looks_around = False
 
@@ -48,6 +48,10 @@ class Auto(Method):
     @abstractmethod
     def judged(self, state: State) -> State:
         """Set the move limits by how well the last step was predicted."""
+
+    @property
+    def examiner(self) -> Examiner:
+        return Examiner(self)
 
     def forecast(self, modes: Indices) -> Forecast:
         return Searched(self._searcher, self.requirements, self._around, modes)
@@ -71,7 +75,7 @@ class Auto(Method):
                 self.requirements, state.design, state.analysis
             )
             return self.remember(replace(state, analysis=_unconfirmed(analysis)))
-        analysis, errors = self._confirm(state.predicted, self.deciding(state.predicted))
+        analysis, errors = self.examiner.confirm(state.predicted, self.examiner.deciding(state.predicted))
         error = float(np.max(np.abs(errors)))
         state = note(state, loss=max(-errors.min(), 0.0))
         state = note(
@@ -105,7 +109,9 @@ class Auto(Method):
             and not self.doubts(state.current)
             and self.is_grounded(state)
         ):
-            state = self.remember(self._examined(state))
+            state = self.remember(
+                self.examiner.examine(state, lambda: self.stand_in(replace(state, step=None))[0])
+            )
             if state.status:
                 return state
         stuck = step is not None and error < 0.05 and (not step.feasible or bool(self.doubts(state.current)))
@@ -116,7 +122,7 @@ class Auto(Method):
             or recall(state, "failures") >= MOST_FAILURES
             or recall(state, "cycles") > self.patience()
         ):
-            return self._handed_over(state)
+            return self.handed_over(state)
         return self.judged(state) if step and np.isfinite(error) else state
 
     def limits(self) -> Array:
@@ -136,7 +142,7 @@ class Auto(Method):
         precision = Precision(self.precision.objective / 30, self.precision.beta / 10)
         self._around = self._searcher.assess(requirements, design, _forgetting(state.current))
         if not np.isfinite(self._around.fixed).all():
-            return self._handed_over(state)
+            return self.handed_over(state)
         modes = self.working_set(self._around)
         for _ in range(4):
             redesign = Redesign(responses, requirements, self._around, self.forecast(modes))
@@ -155,82 +161,6 @@ class Auto(Method):
         state = self.moved(state, design, redesign.step(optimum, limits, self.precision))
         return self.remember(replace(state, predicted=_unconfirmed(predicted)))
 
-    def deciding(self, analysis: Analysis, least_weight: float = 0.01) -> list[int]:
-        """The modes whose MPPs decide the answer, weightiest first, but one for each group of close MPPs."""
-        weights, chosen = self._weights(analysis), list[int]()
-        for j in sorted(analysis.anchors, key=lambda j: (-weights[j], analysis.betas[j])):
-            if weights[j] > least_weight and len(chosen) < 4 + self.problem.design.size:
-                group, point = self.problem.modes.group_of, analysis.anchors[j].point
-                if all(
-                    group[j] != group[k] or np.linalg.norm(point - analysis.anchors[k].point) > SHARED_RUN
-                    for k in chosen
-                ):
-                    chosen.append(j)
-        return chosen
-
-    def _weights(self, analysis: Analysis) -> Array:
-        weights = self.requirements.weights(analysis)
-        suspects = self.state.memory.get("suspects", np.empty(0)).astype(int)
-        weights[suspects] = np.maximum(weights[suspects], 0.02)
-        return weights
-
-    def _confirm(self, predicted: Analysis, modes: list[int]) -> tuple[Analysis, Array]:
-        """Put true margins in place of predicted ones. Also gives the errors in beta, negative for the worse."""
-        problem, design, step = self.problem, predicted.design, self.state.step
-        assert step is not None
-        fixed, anchors = problem.fixed(design), {}
-        u = np.array([predicted.anchors[j].point for j in modes]).reshape(len(modes), problem.random.dim)
-        weights = self._weights(predicted)
-        # An error in a deterministic margin matters as far as it eats into what is left of that margin.
-        errors = (fixed - predicted.fixed) / step.units
-        errors[1:] /= 1 + 50 * np.maximum(np.minimum(fixed, predicted.fixed)[1:] / step.units[1:] - 0.2, 0)
-        errors[0] *= -self.options.beta_tolerance * UNIT_CHANGE / self.options.objective_tolerance
-        for j, margin in zip(modes, problem.margins(design, u, np.array(modes, dtype=int)), strict=True):
-            anchors[j] = predicted.anchors[j].with_margin(margin)
-            errors = np.r_[errors, (anchors[j].beta - predicted.betas[j]) * min(weights[j], 1.0)]
-        return replace(predicted, fixed=fixed).with_anchors(anchors), errors
-
-    def _examined(self, state: State) -> State:
-        """The last look: every near mode at its own MPP, and probes for the far ones."""
-        weights = self._weights(state.current)
-        near = [
-            j for j, anchor in state.current.anchors.items() if weights[j] > 0.01 and np.isnan(anchor.gap)
-        ]
-        analysis, errors = self._confirm(state.current, near)
-        error = float(np.max(np.abs(errors)))
-        if not np.isfinite(error):
-            return note(state, failures=recall(state, "failures") + 1)
-        mean = self.problem.random.mean_point(analysis.design)
-        flat = {j: mean for j, anchor in analysis.anchors.items() if anchor.is_flat}
-        suspects = flat | self._suspects(analysis) | self.mirrored(analysis)
-        state = self.searched(replace(state, analysis=analysis), suspects)
-        moved = np.abs(state.current.betas - self.state.current.betas) * self.requirements.weights(
-            state.current
-        )
-        if moved.max(initial=0.0) <= self.options.beta_tolerance and (state := self.accepted(state)).status:
-            return state
-        misjudged = [*suspects, *np.flatnonzero(moved > self.options.beta_tolerance)]
-        state = note(state, refusals=recall(state, "refusals") + 1)
-        return note(state, suspects=np.union1d(state.memory.get("suspects", []), misjudged))
-
-    def _suspects(self, analysis: Analysis) -> dict[int, Array]:
-        """Far modes whose true margin at the probes is well below the stand-in's."""
-        problem, design = self.problem, analysis.design
-        far = np.flatnonzero(self._weights(analysis) <= 0.01)
-        if not len(far):
-            return {}
-        responses, _ = self.stand_in(replace(self.state, step=None))
-        mean = problem.random.mean_point(design)
-        starts = np.array(
-            [analysis.anchors[j].point if j in analysis.anchors else mean for j in far.tolist()]
-        )
-        known = [anchor.point for anchor in analysis.anchors.values() if np.isfinite(anchor.gap)]
-        points = np.vstack(
-            [*known, probe_points(self.requirements, analysis, far, responses.gradients(design, starts, far))]
-        )
-        expected, found = (all_margins(r, design, points, far) for r in (responses, problem))
-        return surprises(points, far, expected, found)
-
     def narrowed(self, state: State, factor: float, least: float) -> State:
         """Cut the move limits to a ``factor`` of the last step, but not below ``least`` of what they were."""
         assert state.step is not None
@@ -243,23 +173,13 @@ class Auto(Method):
         limits = np.minimum(1.6 * state.step.limits, self.options.move_limit or self.widest_move)
         return replace(state, step=replace(state.step, limits=limits)) if state.step.held.any() else state
 
-    def _handed_over(self, state: State) -> State:
+    def handed_over(self, state: State) -> State:
         memory = {"limit": np.maximum(state.step.limits, 0.05)} if state.step else {}
         state = replace(state, method=self.fallback, step=None, predicted=None, memory=memory, idle=0)
         if self.fallback == "sora":  # it optimizes on the last analysis, which must be a true one
             analysis = Searcher.on_true_model(self.problem).assess(self.requirements, state.design, None)
             return replace(state, analysis=analysis)
         return state
-
-
-def note(state: State, **entries: float | Array) -> State:
-    return replace(
-        state, memory=state.memory | {key: np.asarray(value, dtype=float) for key, value in entries.items()}
-    )
-
-
-def recall(state: State, key: str, default: float = 0.0) -> float:
-    return float(np.nan_to_num(state.memory.get(key, default), nan=np.inf, posinf=np.inf))
 
 
 def _unconfirmed(analysis: Analysis) -> Analysis:

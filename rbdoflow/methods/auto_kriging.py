@@ -7,8 +7,8 @@ import numpy as np
 from rbdoflow.approximation.geometry import missing_axes
 from rbdoflow.approximation.kriging import Kriging
 from rbdoflow.arrays import Array, Mask
-from rbdoflow.methods.auto import Auto, recall
-from rbdoflow.methods.state import State
+from rbdoflow.methods.auto import Auto
+from rbdoflow.methods.state import State, recall
 from rbdoflow.problem import Problem
 from rbdoflow.problem.boxes import Box
 from rbdoflow.problem.differences import last_digit
@@ -118,7 +118,7 @@ class AutoKriging(Auto):
         problem.fixed_gradients(design)
         by_mode = True
         if analysis and recall(state, "cycles"):
-            for j in self.deciding(analysis, least_weight=0.05 if self.requirements.joint else 0.5):
+            for j in self.examiner.deciding(analysis, least_weight=0.05 if self.requirements.joint else 0.5):
                 problem.margins(design, analysis.anchors[j].u, np.array([j]))
         else:
             first = np.unique(problem.modes.group_of, return_index=True)[1]

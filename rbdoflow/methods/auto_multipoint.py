@@ -4,14 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 
-from rbdoflow.methods.analysis import all_margins
-from rbdoflow.methods.auto import Auto, note, recall
+from rbdoflow.methods.auto import Auto
 from rbdoflow.methods.method import SETTLED_MPP
 from rbdoflow.methods.multipoint import Multipoint, Visit
-from rbdoflow.methods.state import State
+from rbdoflow.methods.probes import all_margins
+from rbdoflow.methods.state import State, note, recall
 from rbdoflow.problem.responses import Responses
 
 HISTORY = 7
+CRAWLING = 0.02
+"""Steps this short that are still mispredicted mark a kink, or variables that differ widely in curvature."""
 
 
 class AutoMultipoint(Auto):
@@ -48,17 +50,23 @@ class AutoMultipoint(Auto):
         """The ratio test of trust regions: what the error cost, against what the step promised."""
         assert state.step is not None
         lost, promised = state.step.price * recall(state, "loss"), state.step.gain
-        if promised <= self.objective_tolerance():
+        if self.prospect(state.step) <= self.objective_tolerance():
             # Nothing is left to gain but accuracy, which comes with a short step.
             return self.narrowed(state, 0.3, 0.0)
         if lost > 0.75 * promised and recall(state, "loss") > self.options.beta_tolerance / 2:
+            if state.step.held.any() and state.step.limits.max() < CRAWLING:
+                return self.handed_over(state)
             return self.narrowed(state, 0.5, 0.0)
         return self.widened(state) if lost <= 0.4 * promised else state
 
     def _visit(self, state: State) -> Visit:
         problem, design, analysis = self.problem, state.design, state.analysis
         groups = problem.modes.group_of
-        run = [j for j in self.deciding(analysis) if np.isfinite(analysis.anchors[j].gap)] if analysis else []
+        run = (
+            [j for j in self.examiner.deciding(analysis) if np.isfinite(analysis.anchors[j].gap)]
+            if analysis
+            else []
+        )
         points = np.array([*(state.current.anchors[j].point for j in run), problem.random.mean_point(design)])
         sources = np.full(len(groups), len(run))
         for group in np.unique(groups[run]):

@@ -6,18 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from rbdoflow.arrays import Array, Indices
-from rbdoflow.methods.analysis import Searcher, all_margins, probe_points, screen, surprises
+from rbdoflow.methods.analysis import Searcher, screen
 from rbdoflow.methods.forecasts import Forecast, Shifted
+from rbdoflow.methods.probes import all_margins, probe_points, surprises
 from rbdoflow.methods.redesign import Precision, Redesign, total_cost
 from rbdoflow.methods.requirements import Requirements
 from rbdoflow.methods.sampled import is_sampled, sample
 from rbdoflow.methods.state import Analysis, State, Step
 from rbdoflow.problem import Problem
 from rbdoflow.problem.design import NO_LIMIT
-from rbdoflow.problem.responses import Responses
+from rbdoflow.problem.responses import Responses, distinct_rows
 
-SMALLEST_MOVE = 0.005
-"""A move limit that has shrunk below this marks an optimum at a kink, or within the model's noise."""
 SETTLED_MPP = 0.1
 """An MPP has settled when it moves less than this in standard normal space from one cycle to the next."""
 
@@ -28,6 +27,8 @@ class Method(ABC):
     max_cycles = 30
     move_limit = NO_LIMIT
     widest_move = NO_LIMIT
+    smallest_move = 0.005
+    """A move limit that has shrunk below this marks an optimum at a kink, or within the model's noise."""
     is_sure = True
     """Whether it works on the true model, so that a design that stays put will not improve."""
     leniency = 1.0
@@ -129,10 +130,12 @@ class Method(ABC):
         return np.where(swings & step.optimal, 0.55 * np.minimum(moved, step.limits), widened)
 
     def has_settled(self, step: Step) -> bool:
-        """Whether little is left to gain. A step that a move limit cut short has to promise all the less."""
+        return step.optimal and max(self.prospect(step), step.drift) <= self.objective_tolerance()
+
+    def prospect(self, step: Step) -> float:
+        """What is left to gain. A step that a move limit cut short might have gone on as it began."""
         reach = float(np.min(step.limits[step.held > 0], initial=1.0))
-        share = 1.0 if reach < SMALLEST_MOVE else min(1.0, reach / 0.1)
-        return step.optimal and max(step.gain / share, step.drift) <= self.objective_tolerance()
+        return step.gain if reach < self.smallest_move else step.gain / min(1.0, reach / 0.1)
 
     def limits(self) -> Array:
         first = self.options.move_limit or self.move_limit
@@ -189,6 +192,8 @@ class Method(ABC):
             return {}
         _, margins, gradients = screen(problem, analysis.screened_at, far)
         known = [anchor.u[0] for anchor in analysis.anchors.values()]
-        points = np.vstack([*known, probe_points(self.requirements, analysis, far, gradients)])
+        points = distinct_rows(
+            np.vstack([*known, probe_points(self.requirements, analysis, far, gradients)])
+        )[0]
         expected = margins + (points - problem.random.mean_point(analysis.screened_at)) @ gradients.T
         return surprises(points, far, expected, all_margins(problem, analysis.design, points, far))

@@ -6,13 +6,12 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 from rbdoflow.errors import RunLimitError
-from rbdoflow.methods.auto import note, recall
 from rbdoflow.methods.levels import Levels
 from rbdoflow.methods.optimizer import Optimum
 from rbdoflow.methods.redesign import NO_LIMIT
 from rbdoflow.methods.shape_search import is_apart, search
 from rbdoflow.methods.sora import Sora
-from rbdoflow.methods.state import Analysis, State
+from rbdoflow.methods.state import Analysis, State, note, recall
 from rbdoflow.problem import Problem
 
 FIRST_SHAPE_LIMIT = 0.5

@@ -1,5 +1,6 @@
 """What one stage hands to the next. It holds inputs, never model outputs: those come from the run store."""
 
+import base64
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
@@ -12,8 +13,23 @@ from rbdoflow.files import plain
 CONFIRMED = 0.01
 """The true model confirms an MPP if it puts the limit surface no further than this from it."""
 
-# Strict JSON has null for NaN.
-Numbers = Annotated[Array, PlainValidator(lambda data: np.array(data, dtype=float)), PlainSerializer(plain)]
+LONGEST_LIST = 100
+
+
+def _packed(array: Array) -> Any:
+    """Strict JSON has null for NaN. A long array goes as bytes, which is far quicker to write and read."""
+    if array.size <= LONGEST_LIST:
+        return plain(array)
+    return {"shape": array.shape, "float64": base64.b64encode(array.astype("<f8").tobytes()).decode()}
+
+
+def _unpacked(data: Any) -> Array:
+    if isinstance(data, dict):
+        return np.frombuffer(base64.b64decode(data["float64"]), "<f8").reshape(data["shape"]).copy()
+    return np.array(data, dtype=float)
+
+
+Numbers = Annotated[Array, PlainValidator(_unpacked), PlainSerializer(_packed)]
 Number = Annotated[
     float, PlainValidator(lambda data: float("nan" if data is None else data)), PlainSerializer(plain)
 ]
@@ -143,3 +159,14 @@ def to_json(state: State) -> dict[str, Any]:
 
 def from_json(data: dict[str, Any]) -> State:
     return _CODEC.validate_python(data)
+
+
+def note(state: State, **entries: float | Array) -> State:
+    """The state with these entries in its memory."""
+    return replace(
+        state, memory=state.memory | {key: np.asarray(value, dtype=float) for key, value in entries.items()}
+    )
+
+
+def recall(state: State, key: str, default: float = 0.0) -> float:
+    return float(np.nan_to_num(state.memory.get(key, default), nan=np.inf, posinf=np.inf))

@@ -36,6 +36,7 @@ class RandomVector:
         self._factor_moves = bool(linked & set(self._moving)) and any(
             study.random[name].dist != "normal" for name in linked
         )
+        self._at_design = lru_cache(maxsize=8)(lambda design: self._at(np.frombuffer(design)[None]))
         self._factor = lru_cache(maxsize=256)(self._factor_at)
         try:
             self._factor(design.start.tobytes())
@@ -121,6 +122,9 @@ class RandomVector:
     def _marginals(self, designs: Array) -> dict[str, Marginal]:
         if not self._moving:
             return self._at_start
+        return self._at_design(designs.tobytes()) if len(designs) == 1 else self._at(designs)
+
+    def _at(self, designs: Array) -> dict[str, Marginal]:
         scope = self._scope(designs)
         return self._at_start | {name: self._build(name, scope) for name in self._moving}
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.special import ndtr, ndtri
 from support.design_cases import CASES, calls, write_black_box
 from support.loop import solve
-from support.small_studies import normal, sizing, uniform, warns
+from support.small_studies import normal, sizing, stations, uniform, warns
 
 UNCHECKED = "verify.mode=none"
 METHODS = ["auto", "sora", "tana", "nested"]
@@ -119,11 +119,11 @@ def test_an_impossible_target_ends_infeasible_at_the_closest_design(method):
 
 
 @pytest.mark.parametrize("method", ["auto", "sora"])
-def test_a_jump_that_form_cannot_follow_is_not_called_converged(method):
-    record = solve(
-        sizing({"S": normal(2, 1)}, {"g": "where(S > d, 1, 0) <= 0.5"}), UNCHECKED, f"method.name={method}"
-    )
-    assert record["status"] == "not_converged" and "FORM failed" in record["reason"]
+def test_a_jump_that_form_cannot_follow_never_passes_for_safe(method):
+    study = sizing({"S": normal(2, 1)}, {"g": "where(S > d, 1, 0) <= 0.5"})
+    record = solve(study, UNCHECKED, f"method.name={method}")
+    assert record["status"] == "not_converged" or record["design"]["d"] >= 5
+    assert record["limit_states"]["g"]["beta"] is None and warns(record, "FORM failed")
 
 
 @pytest.mark.parametrize("limit", ["method.max_cycles=2", "method.max_runs=25", "method.max_runs=3"])
@@ -180,3 +180,12 @@ def test_correction_repairs_a_second_failure_region():
     record = solve(sizing({"S": normal(0, 1)}, {"g": "abs(S) <= d"}), "verify.mode=correct")
     assert 3.205 - 0.005 <= record["objective"] <= 3.205 + 0.03
     assert record["limit_states"]["g"]["check"]["meets_target"] is True
+
+
+@pytest.mark.parametrize("method", ["auto", "sora"])
+def test_a_crowd_of_alike_limit_states_shares_its_runs(method):
+    few, many = (solve(stations(count), UNCHECKED, f"method.name={method}") for count in (20, 400))
+    assert many["status"] == "converged" and many["runs"]["search"] < 3 * few["runs"]["search"]
+    starts = [f"design.{name}.start={value}" for name, value in many["design"].items()]
+    exact = solve(stations(400), UNCHECKED, "objective=null", "constraints=null", *starts)
+    assert min(entry["beta"] for entry in exact["limit_states"].values()) == pytest.approx(3, abs=5e-3)

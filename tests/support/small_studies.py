@@ -25,3 +25,22 @@ def sizing(random, limit_states, lower=1, upper=10, **sections):
 
 def warns(record, *words):
     return any(all(word in warning for word in words) for warning in record["warnings"])
+
+
+def stations(count):
+    """A tapered cantilever with a stress limit at each of ``count`` stations."""
+    return {
+        "constants": {"s": [i / count for i in range(count)]},
+        "design": {name: {"lower": 1, "upper": 12} for name in ("width", "root", "tip")},
+        "random": {
+            "F": {"dist": "gumbel", "mean": 1000, "cov": 0.15},
+            "q": {"dist": "normal", "mean": 20, "cov": 0.2},
+            "R": {"dist": "lognormal", "mean": 40000, "cov": 0.08},
+        },
+        "define": {"arm": "100 * (1 - s)", "height": "root + (tip - root) * s"},
+        "objective": "width * (root + tip)",
+        "constraints": {"aspect": "root <= 3 * width"},
+        "limit_states": {
+            "stress": {"safe": "6 * (F + q * arm / 2) * arm / (width * height**2) <= R", "beta": 3}
+        },
+    }
