@@ -40,7 +40,7 @@ class Searcher:
 
     @classmethod
     def on_approximation(cls, responses: Responses, looks_around: bool = False) -> "Searcher":
-        return cls(responses, Settings(tolerance=2e-6, max_iterations=30), looks_around=looks_around)
+        return cls(responses, Settings(tolerance=1e-5, max_iterations=30), looks_around=looks_around)
 
     def anchors(self, design: Array, starts: Mapping[int, Array], bands: Sequence[Band]) -> dict[int, Anchor]:
         modes, states = sorted(starts), self.responses.at(design)

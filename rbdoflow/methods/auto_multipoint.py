@@ -1,6 +1,5 @@
 """The default method for many inputs, or for a model with gradients: multipoint approximations at the MPPs."""
 
-from dataclasses import replace
 
 import numpy as np
 
@@ -41,10 +40,8 @@ class AutoMultipoint(Auto):
     def is_grounded(self, state: State) -> bool:
         assert state.step is not None
         # A change of the objective that only restored the margins, as predicted, leaves nothing to settle.
-        return (
-            self.has_settled(replace(state.step, drift=state.step.drift / 10))
-            and state.mpp_shift <= SETTLED_MPP
-        )
+        left = max(self.prospect(state.step), state.step.drift / 10)
+        return left <= self.objective_tolerance() and state.mpp_shift <= SETTLED_MPP
 
     def judged(self, state: State) -> State:
         """The ratio test of trust regions: what the error cost, against what the step promised."""

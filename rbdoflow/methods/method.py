@@ -130,7 +130,8 @@ class Method(ABC):
         return np.where(swings & step.optimal, 0.55 * np.minimum(moved, step.limits), widened)
 
     def has_settled(self, step: Step) -> bool:
-        return step.optimal and max(self.prospect(step), step.drift) <= self.objective_tolerance()
+        left = self.prospect(step) if step.held.any() else 0.0
+        return step.optimal and max(left, step.drift) <= self.objective_tolerance()
 
     def prospect(self, step: Step) -> float:
         """What is left to gain. A step that a move limit cut short might have gone on as it began."""
@@ -138,7 +139,8 @@ class Method(ABC):
         return step.gain if reach < self.smallest_move else step.gain / min(1.0, reach / 0.1)
 
     def limits(self) -> Array:
-        first = self.options.move_limit or self.move_limit
+        # A mode without a target of its own is forecast from its present MPP, which holds only so far.
+        first = self.options.move_limit or min(self.move_limit, 1.0 if self.requirements.joint else NO_LIMIT)
         return self.state.step.limits if self.state.step else np.full(self.problem.design.size, first)
 
     def working_set(self, analysis: Analysis) -> Indices:

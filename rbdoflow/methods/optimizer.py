@@ -105,11 +105,19 @@ class _Search:
         design, converged, prices = self._slsqp(start, elastic=False)
         values = self.values(design)
         violation = _violation(values)
-        if not violation <= 2 * program.slack:
+        if not violation <= 2 * program.slack or self._could_go_on(design, values):
             return None
         # With noisy output SLSQP may end its line search in vain right at the optimum.
         steady = len(self.seen) > 3 and np.ptp([s.objective for s in self.seen[-3:]]) < program.tolerance
         return Optimum(design, values[0], violation, True, prices) if converged or steady else None
+
+    def _could_go_on(self, design: Array, values: Array) -> bool:
+        """Whether nothing binds and the objective still falls: SLSQP has then given up before a cliff."""
+        program, slopes = self._program, self._gradients[1]
+        if np.min(values[1:], initial=np.inf) < 0.1 or not len(slopes):
+            return False
+        room = np.where(slopes[0] > 0, design - program.lower, program.upper - design)
+        return bool(np.abs(slopes[0]) @ np.minimum(room, program.scale) > 0.3)
 
     def restore(self, start: Array) -> None:
         """Seek the least violation, whatever the objective."""

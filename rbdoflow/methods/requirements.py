@@ -79,7 +79,7 @@ class Requirements:
     def bands(self, objective: float) -> list[Band]:
         """The betas at which each mode's MPP is worth finding. Outside them an estimate serves."""
         low, high = self.own, self.own + NEAR
-        low = np.where(self.coupled, np.fmin(low, LOWEST), low)
+        low = np.where(self.coupled, np.nan_to_num(self.floors(), nan=LOWEST), low)
         high = np.where(self.coupled, np.fmax(high, self.reference(objective) + NEGLIGIBLE), high)
         return list(
             zip(np.nan_to_num(low, nan=-LARGEST_BETA), np.nan_to_num(high, nan=LARGEST_BETA), strict=True)

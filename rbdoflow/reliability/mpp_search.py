@@ -57,7 +57,8 @@ def search(start: Array, band: Band, settings: Settings) -> Searching:
         if len(errors) > 3 and errors[-1] > 0.5 * errors[-2]:
             propose = None  # the approximation has stopped helping
         suggestion = propose(point, earlier, band) if propose else None
-        trial, blocked = yield from _advance(point, band, edge, hessian, suggestion)
+        tries = BACKTRACKS if errors[-1] > 10 * settings.tolerance else 2
+        trial, blocked = yield from _advance(point, band, edge, hessian, suggestion, tries)
         if trial is None:
             if np.array_equal(hessian, np.eye(len(start))):
                 return _stalled(point, edge, blocked, settings.tolerance)
@@ -150,14 +151,14 @@ def _landed(point: Mpp, trial: Mpp, band: Band) -> Generator[Request, Any, Mpp]:
 
 
 def _advance(
-    point: Mpp, band: Band, edge: float | None, hessian: Array, suggestion: Array | None
+    point: Mpp, band: Band, edge: float | None, hessian: Array, suggestion: Array | None, tries: int
 ) -> Generator[Request, Any, tuple[Mpp | None, bool]]:
     """Try the suggestion, then ever shorter quasi-Newton steps, until one is an improvement.
 
     Also tells whether the last point tried was undefined.
     """
     path = step_path(point, edge, hessian)
-    trials = [path(0.5**k if k < 3 else 0.25 * 0.3 ** (k - 2)) for k in range(BACKTRACKS)]
+    trials = [path(0.5**k if k < 3 else 0.25 * 0.3 ** (k - 2)) for k in range(tries)]
     if suggestion is not None and np.linalg.norm(suggestion - point.u) <= LARGEST_STEP:
         trials = [
             suggestion,
