@@ -34,7 +34,9 @@ def lowest(function: Callable[[Array], Array], starts: Array, rng: np.random.Gen
     u = np.clip(u, -EDGE, EDGE)
     values = function(u)
     varies, spread = values.min() < values.max(), np.subtract(*np.sort(values)[[len(values) // 2, 0]])
+    inner = np.inf
     for _ in range(60):
+        inner = min(inner, values[np.abs(u).max(axis=1) <= EDGE / 2].min(initial=np.inf))
         order = np.argsort(values, kind="stable")[: POPULATION // 10]
         elite, best, worst = u[order], values[order[0]], values[order[-1]]
         if not 0 <= best < np.inf:
@@ -47,7 +49,7 @@ def lowest(function: Callable[[Array], Array], starts: Array, rng: np.random.Gen
     point, value = u[np.argmin(values)], float(values.min())
     # A margin that still falls between half-way and the edge would reach zero further out.
     nearer = function(np.clip(point, -EDGE / 2, EDGE / 2)[None])[0]
-    level = nearer - value <= 1e-14 * value + 1e-30 * spread
+    level = nearer - value <= 1e-14 * value + 1e-30 * spread or inner - value <= 1e-4 * min(value, spread)
     return Lowest(point, value, bool(varies and value >= 0 and worst - value <= 1e-4 * best and level))
 
 

@@ -14,14 +14,18 @@ MOST_FACETS = 10
 
 @dataclass(frozen=True)
 class Facets:
-    """Rows of coefficients of 1, u and, if curved, u^2. `error` estimates the weighted error at new points."""
+    """Rows of coefficients of 1, u and, if curved, u^2. `error` estimates the weighted error at new points. `spare` is how many more points than
+    terms the least supported facet has.
+    """
 
     coefficients: Array
     error: float
+    spare: int
 
     def cost(self) -> float:
-        """Of two exact fits, the simpler is better."""
-        return self.error + 1e-7 * self.coefficients.size
+        """Of two exact fits the simpler is better. A facet with no points to spare would fit anything."""
+        unproven = self.spare < 2 and len(self.coefficients) > 1
+        return np.inf if unproven else self.error + 1e-7 * self.coefficients.size
 
     def __call__(self, u: Array) -> Array:
         """The least of the facets, as a column."""
@@ -66,6 +70,10 @@ def _alternated(x: Array, y: Array, coefficients: Array) -> Facets:
             label for label, size in enumerate(np.bincount(labels)) if size >= min(x.shape[1], len(y) / 20)
         ]
         coefficients = np.array([_facet(x[labels == label], y[labels == label]) for label in used])
-        error = np.sqrt(np.mean(((x @ coefficients.T).min(axis=1) - y) ** 2))
-        fits.append(Facets(coefficients, float(error / max(1 - 1.5 * coefficients.size / len(y), 1e-9))))
+        values = x @ coefficients.T
+        error = np.sqrt(np.mean((values.min(axis=1) - y) ** 2)) / max(
+            1 - 1.5 * coefficients.size / len(y), 1e-9
+        )
+        support = np.bincount(values.argmin(axis=1), minlength=len(used)).min()
+        fits.append(Facets(coefficients, float(error), int(support) - x.shape[1]))
     return min(fits, key=lambda fit: fit.error)

@@ -10,7 +10,7 @@ from rbdoflow.arrays import Array
 from rbdoflow.reliability.cover import cover
 from rbdoflow.reliability.estimate import Estimate, Margins, generator
 from rbdoflow.reliability.exploration import Survey
-from rbdoflow.reliability.first_runs import first_runs
+from rbdoflow.reliability.first_runs import all_around, first_runs
 from rbdoflow.reliability.mixture import Mixture, blend, spheres
 from rbdoflow.reliability.pool import Pool, choose
 from rbdoflow.reliability.regions import Region, lowest_levels, split
@@ -43,8 +43,9 @@ def check_with_few_runs(
     first, *middle, last = _batches(budget)
     runs.explore(first)
     for count in middle:
-        runs.sample(count, 10_000)
-    trial = runs.sample(last, int(np.clip(4_000_000 // (len(mpps) + mpps.shape[1]), 20_000, 100_000)))
+        runs.refine(count)
+    size = int(np.clip(4_000_000 // (len(mpps) + mpps.shape[1]), 20_000, 100_000))
+    trial = runs.test(*runs.judge(size), last)
     return [with_failed_runs(trial.estimate(event), event, trial, broken) for event in events]
 
 
@@ -82,8 +83,16 @@ class _Runs:
         sizes = [np.abs(column[np.isfinite(column) & (column != 0)]) for column in self.g.T]
         self.ranges = np.array([3 * np.quantile(size, 0.7) if len(size) else 1.0 for size in sizes])
 
-    def sample(self, count: int, size: int) -> Trial:
-        """Refit the surrogate, and run `count` points out of a pool of `size`."""
+    def refine(self, count: int) -> None:
+        """Run where the surrogate is unsure. If that is nowhere, look further for what it has not seen."""
+        surrogate, pool = self.judge(10_000)
+        if pool.is_sure(self.wariness, ndtr(-self.reach)):
+            self._run(all_around(self.dim, self.reach, count, self.rng))
+        else:
+            self.test(surrogate, pool, count)
+
+    def judge(self, size: int) -> tuple[Surrogate, Pool]:
+        """Refit the surrogate, and let it judge a pool of `size` points."""
         centres = Surrogate(self.u, self.g, self.ranges, self.mpps, []).design_points(self.dim)
         distances = np.linalg.norm(centres, axis=1)
         focus = self._focus(
@@ -94,12 +103,15 @@ class _Runs:
         proposal = self._proposal(surrogate, focus, np.where(np.isnan(self.mpps), centres, self.mpps))
         u = proposal.draw(size, self.rng)
         u = u[np.abs(u).max(axis=1) < self.reach + 5]  # no solver is asked for more than can matter
-        pool = Pool(u, np.exp(proposal.log_weights(u)) / size, *surrogate.predict(u))
+        return surrogate, Pool(u, np.exp(proposal.log_weights(u)) / size, *surrogate.predict(u))
+
+    def test(self, surrogate: Surrogate, pool: Pool, count: int) -> Trial:
+        """Run `count` points of the pool, and learn how far the surrogate can be trusted."""
         inclusion = pool.inclusion(self.events, self.levels, count, self.wariness, ndtr(-self.reach))
         runs = choose(inclusion, self.rng)
-        self._run(u[runs])
+        self._run(pool.u[runs])
         observed = self.g[-len(runs) :]
-        wariness = pool.calibrate(runs, observed, surrogate.errors(u[runs], observed))
+        wariness = pool.calibrate(runs, observed, surrogate.errors(pool.u[runs], observed))
         self.wariness = np.minimum(wariness, 1.5)  # the next fit learns from these errors
         # The more failures the batch saw, the more its own scatter can be trusted over the surrogate's doubt.
         wariness = pool.tempered(

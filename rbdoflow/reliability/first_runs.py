@@ -15,7 +15,7 @@ def first_runs(mpps: Array, reach: float, count: int, rng: np.random.Generator) 
     if len(mpps):
         probes = np.stack([_probes(mpp, reach, rng) for mpp in mpps], axis=1).reshape(-1, dim)
     chosen = np.vstack([np.zeros(dim), probes[: max(count // 2 - 1, 2)]])
-    return np.vstack([chosen, _all_around(dim, reach, count - len(chosen), rng)])
+    return np.vstack([chosen, all_around(dim, reach, count - len(chosen), rng)])
 
 
 def _probes(mpp: Array, reach: float, rng: np.random.Generator) -> Array:
@@ -39,7 +39,7 @@ def _probes(mpp: Array, reach: float, rng: np.random.Generator) -> Array:
     )
 
 
-def _all_around(dim: int, reach: float, count: int, rng: np.random.Generator) -> Array:
+def all_around(dim: int, reach: float, count: int, rng: np.random.Generator) -> Array:
     """Opposite pairs along random orthogonal axes, so far out that a tenth lie behind any plane at `reach`."""
     frames = [np.linalg.qr(rng.standard_normal((dim, dim)))[0] for _ in range(count // (2 * dim) + 1)]
     axes = np.concatenate(frames)

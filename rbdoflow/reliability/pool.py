@@ -82,6 +82,11 @@ class Pool:
             wariness[modes] *= 0.8
         return wariness
 
+    def is_sure(self, wariness: Array, least: float) -> bool:
+        """Whether the surrogate doubts only a small part of each mode's probability, or of `least`."""
+        doubts = self.weights @ np.abs(self.chances(wariness) - self.expected)
+        return bool(np.all(doubts < 0.05 * np.maximum(self.weights @ self.expected, least)))
+
     def calibrate(self, runs: Indices, observed: Array, errors: Array) -> Array:
         """The wariness of each mode that the margins `observed` at the runs call for.
 

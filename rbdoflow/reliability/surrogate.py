@@ -10,8 +10,9 @@ from rbdoflow.reliability.facets import Facets, fit_facets
 from rbdoflow.reliability.planes import Planes, fit_planes
 from rbdoflow.reliability.process import Process, fit_process
 
-# Errors, as a share of the margin's scatter, above which a kink and a jump are looked for.
-KINKED, BROKEN = 0.02, 0.1
+# Errors, as a share of the margin's scatter, above which a kink is looked for, a jump is looked for, and the
+# values are given up.
+KINKED, BROKEN, HOPELESS = 0.02, 0.1, 0.3
 
 
 @dataclass(frozen=True)
@@ -115,4 +116,6 @@ def _fit_mode(u: Array, scaled: Array, mpp: Array) -> Fit:
         return fit
     planes = fit_planes(u, fails, mpp[0])
     wrong = np.count_nonzero(((y - errors)[:, 0] < 0) != fails)
-    return planes if np.count_nonzero((planes.mean(u)[:, 0] < 0) != fails) <= wrong / 2 else fit
+    # Planes are judged on the points they were fitted to, so they must do better, unless the values are hopeless.
+    allowed = wrong / 2 if errors.std() < HOPELESS * y.std() else max(wrong, len(u) / 10)
+    return planes if np.count_nonzero((planes.mean(u)[:, 0] < 0) != fails) <= allowed else fit

@@ -19,7 +19,7 @@ def one(margin, dim, **options):
 def test_hard_case_without_a_hint(name):
     case = CASES[name]()
     [estimate] = checked(case.margins, case.dim)
-    assert estimate.pf == pytest.approx(case.pf, rel=0.08)
+    assert estimate.pf == pytest.approx(case.pf, rel=0.08, abs=0)
     assert estimate.cov <= 0.021
     assert estimate.verdict is None
 
@@ -41,7 +41,7 @@ def test_a_hint_finds_what_nothing_else_would():
     centre = np.full(4, 2.0)
     margin = lambda u: np.where(((u.T - centre) ** 2).sum(axis=1) < 1e-4, -1.0, 1.0)  # noqa: E731
     estimate = one(margin, 4, mpps=0.998 * centre[None])
-    assert estimate.pf == pytest.approx(stats.ncx2.cdf(1e-4, 4, 16), rel=0.08)
+    assert estimate.pf == pytest.approx(stats.ncx2.cdf(1e-4, 4, 16), rel=0.08, abs=0)
 
 
 def test_intervals_hold_the_truth_95_times_in_100():
@@ -145,7 +145,7 @@ def test_failure_after_a_proof_test(proof):
 
     truth = expected(lambda x: Q(7 + x), stats.truncnorm(proof, 12))
     [estimate] = checked(margins, 2, [Event((0,), passes=(1,))])
-    assert estimate.pf == pytest.approx(truth, rel=0.06)
+    assert estimate.pf == pytest.approx(truth, rel=0.06, abs=0)
 
 
 def test_a_proof_test_that_nothing_passes():

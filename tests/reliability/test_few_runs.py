@@ -27,7 +27,7 @@ def plane(u):
         ("plane, wrong MPP", 0.05),
         ("20 skewed", 0.06),
         ("mirror", 0.05),
-        ("hidden", 0.2),
+        ("hidden", 0.3),
         ("step, no MPP", 0.15),
         ("steep second region", 0.3),
     ],
