@@ -14,8 +14,10 @@ MOST_FACETS = 10
 
 @dataclass(frozen=True)
 class Facets:
-    """Rows of coefficients of 1, u and, if curved, u^2. `error` estimates the weighted error at new points. `spare` is how many more points than
-    terms the least supported facet has.
+    """Rows of coefficients of 1, u and, if curved, u^2.
+
+    `error` estimates the weighted error at new points. `spare` is how many more points than terms
+    the least supported facet has.
     """
 
     coefficients: Array

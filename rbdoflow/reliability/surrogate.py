@@ -115,7 +115,7 @@ def _fit_mode(u: Array, scaled: Array, mpp: Array) -> Fit:
     if errors.std() < BROKEN * y.std() or fails.all() or not fails.any():
         return fit
     planes = fit_planes(u, fails, mpp[0])
-    wrong = np.count_nonzero(((y - errors)[:, 0] < 0) != fails)
+    wrong = int(np.count_nonzero(((y - errors)[:, 0] < 0) != fails))
     # Planes are judged on the points they were fitted to, so they must do better, unless the values are hopeless.
     allowed = wrong / 2 if errors.std() < HOPELESS * y.std() else max(wrong, len(u) / 10)
     return planes if np.count_nonzero((planes.mean(u)[:, 0] < 0) != fails) <= allowed else fit
