@@ -67,5 +67,7 @@ class Dialect:
             large=lambda value: self.field_mark + nastran_field(value, 16),
             tojson=lambda value, indent=None: json.dumps(plain(value), indent=indent),
         )
-        environment.globals.update({name: getattr(math, name) for name in MATHEMATICS})
+        environment.globals.update(
+            {name: getattr(math, name) for name in MATHEMATICS}, abs=abs, min=min, max=max
+        )
         return environment

@@ -34,7 +34,7 @@ def read_numbers(text: str) -> list[float]:
             return [float(word) for word in words]
         except ValueError:
             pass
-    return [value for word in words for value in _split(word.replace("−", "-"))]
+    return [value for word in words for cell in _cells(word) for value in _split(cell.replace("−", "-"))]
 
 
 def leading_numbers(row: str, count: int) -> list[float]:
@@ -45,10 +45,19 @@ def leading_numbers(row: str, count: int) -> list[float]:
     return values[:count]
 
 
+def _cells(word: str) -> list[str]:
+    """Part a word at semicolons, and at commas that cannot mark decimals or thousands."""
+    cells = word.rstrip(",;").split(";")
+    parts = [part for cell in cells for part in cell.split(",")]
+    return parts if all("." in part for part in parts) else cells
+
+
 def _split(word: str) -> list[float]:
     """Read one or more numbers that have no blank between them."""
     if _THOUSANDS.fullmatch(word):
         raise ValueError(f"the comma in '{word}' may mark decimals or thousands")
+    if not word:
+        raise ValueError("a number is missing between two separators")
     values, position, may_touch = [], 0, True
     while position < len(word):
         match = _NUMBER.match(word, position)

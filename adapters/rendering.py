@@ -19,6 +19,7 @@ from rbdoflow.evaluation.adapter import RunFailed
 from rbdoflow.text import read_text
 
 from .dialect import Dialect
+from .precedence import ArithmeticParser
 
 MACROS = "rbdoflow/"
 
@@ -144,17 +145,21 @@ def _compile(text: str, name: str, dialect: Dialect) -> Source:
     digest = hashlib.sha256(text.encode(errors="replace")).hexdigest()
     if not re.search(r"\{[{%#]", text):
         return Source(text, digest)
-    environment = dialect.configure(jinja2.Environment())
+    # jinja2's optimizer would drop the brackets of (-1)**i.
+    environment = dialect.configure(jinja2.Environment(optimized=False))
     try:
-        tree = environment.parse(_keep_stray_comment_marks(text, dialect.comment), name, name)
+        marked = _keep_stray_comment_marks(text, dialect.comment)
+        tree = ArithmeticParser(environment, marked, name, name).parse()
+        code = environment.compile(tree, name, name)  # first: the search for names optimizes the tree
         # Without the built-in names, since a constant may be called range or log.
         built_in, environment.globals = set(environment.globals), {}
         names = frozenset(meta.find_undeclared_variables(tree))
         needs, sets = _needs(tree, names - built_in), _sets(tree)
         includes = tuple(meta.find_referenced_templates(tree))
-        return Source(text, digest, environment.compile(tree, name, name), includes, names, needs, sets)
+        return Source(text, digest, code, includes, names, needs, sets)
     except jinja2.TemplateSyntaxError as error:
-        raise ValueError(f"{_place(name, error.lineno)}: {error.message}") from error
+        advice = ". In a template, write a power as **" if "char '^'" in str(error.message) else ""
+        raise ValueError(f"{_place(name, error.lineno)}: {error.message}{advice}") from error
 
 
 def _keep_stray_comment_marks(text: str, comment: str | None) -> str:

@@ -125,7 +125,9 @@ def _fewest_positive(printed: Printed) -> int:
 def _judge(printed: Printed, finished: Finished) -> None:
     """Nastran exits with status 0 after a fatal error, and MYSTRAN solves a singular model."""
     if printed.fatal:
-        raise RunFailed(f"Nastran: {printed.fatal}")
+        needs_point = "NO DECIMAL POINT" in printed.fatal
+        advice = ". Type a constant as 500.0, or write {{ x | float }}" if needs_point else ""
+        raise RunFailed(f"Nastran: {printed.fatal}{advice}")
     if finished.returncode or not printed.complete:
         state = "" if printed.complete else " before the job finished"
         raise RunFailed(f"Nastran {ending(finished)}{state}{last_words(finished)}")

@@ -35,6 +35,8 @@ def rendered(folder, template, **keys):
         ),
         ("{{ (2 * v) | tojson }} {{ '%.2f' | format(sqrt(n) * pi) }}", "[2.0, 4.0] 6.28"),
         ("{{ x | small }}{{ n | small }}{{ (x * 1e-9) | small }}", "     .79       4  7.9-10"),
+        ("{{ -n**2 }} {{ (-1)**n }} {{ 2**m**2 }} {{ 1 - n**2 }} {{ -n | small }}", "-16 1 512 -15       -4"),
+        ("{{ abs(-n) }} {{ max(n, m) }} {{ min(v) | int }}", "4 4 1"),
         ("${#list} {{ other | default(1) }}\n", "${#list} 1\n"),
         ("{% raw %}{# {{ }}{% endraw %}", "{# {{ }}"),
     ],
@@ -53,6 +55,13 @@ def test_encodings_of_templates_and_output(tmp_path, encoding):
     assert copying(tmp_path, "é{{ x }}\r\n".encode(encoding), outputs, files, command=command).run() == {
         "y": 15
     }
+
+
+@pytest.mark.parametrize(("template", "advice"), [("{{ 2 * x | small }}", "(2 * x)"), ("{{ x^2 }}", "**")])
+def test_arithmetic_that_jinja2_would_misread_is_refused(tmp_path, template, advice):
+    with pytest.raises(StudyError) as caught:
+        rendered(tmp_path, template)
+    assert "in.j2:2" in str(caught.value) and advice in str(caught.value)
 
 
 def test_a_constant_may_have_the_name_of_a_built_in(tmp_path):

@@ -224,7 +224,7 @@ def test_a_deck_as_people_save_it(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("1.E7", "10000000", "*ERROR 1701: NO DECIMAL POINT"),
+        ("1.E7", "10000000", "DATA CARD. Type a constant as 500.0"),
         ("{{ x }}", "{{ -x }}", "PROD 1 has the negative value"),
         ("PROD,1,1,{{ x }}", "PROD    1       1       {{ x }} 1.", "{{ x | small }}"),
         ("PROD,1,1,{{ x }}", "PROD           1       1     {{ x | small }}", "starts in column 30"),

@@ -38,6 +38,9 @@ def test_rows_in_any_style_are_read_back(values, style, gap):
         ("0,125", [0.125]),
         ("−2.5", [-2.5]),
         ("1.5-2.5", [1.5, -2.5]),
+        ("1.5E-01, 2, 3;", [0.15, 2, 3]),
+        ("1.5,2.5D0", [1.5, 2.5]),
+        ("1,5;2,5", [1.5, 2.5]),
         ("", []),
     ],
 )
@@ -46,10 +49,24 @@ def test_forms(text, values):
 
 
 @pytest.mark.parametrize(
-    "text", ["1,234", "1,234.5", "1.2.3", "1_0", "1.5-3", "1.0E+", "12 mm", "1,2,3", "0x10"]
+    "text",
+    [
+        "1,234",
+        "1,234.5",
+        "1.2.3",
+        "1_0",
+        "1.5-3",
+        "1.0E+",
+        "12 mm",
+        "1,2,3",
+        "0x10",
+        "1.234,5",
+        "1;;2",
+        "1, , 2",
+    ],
 )
 def test_what_is_unclear_is_refused(text):
-    with pytest.raises(ValueError, match=r"not a number|decimals or thousands"):
+    with pytest.raises(ValueError, match=r"not a number|is missing|decimals or thousands"):
         read_numbers(text)
 
 
