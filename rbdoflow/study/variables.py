@@ -71,6 +71,10 @@ def random_variable(name: str, entry: RandomEntry, scope: Scope) -> RandomVariab
             )
     if "std" in parameters and "cov" in parameters:
         raise scope.error((*key, "cov"), "both std and cov are given. Keep one: std = cov * |mean|")
+    # A named mean may be zero, as when a constant switches a load off.
+    mean = parameters.get("mean")
+    if "cov" in parameters and mean and not mean.names and not mean.evaluate({}).any():
+        raise scope.error((*key, "cov"), "cov of a mean of 0 gives no scatter at all. Give std")
     return RandomVariable(dist, parameters, _size(entry.size, key, scope))
 
 

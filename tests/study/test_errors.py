@@ -43,6 +43,7 @@ def refusal(folder, text, *overrides):
         ("M + F * L", "M + stress", ":15: define.stress:", "circular definition: stress -> moment -> stress"),
         ("M + F * L", "", ":16: define.moment:", "no value"),
         ("std: 100", "std: 100, cov: 0.2", ":7: random.F.cov:", "both std and cov"),
+        ("mean: 2000", "mean: 0", ":11: random.M.cov:", "Give std"),
         ("std: 100", "std: 10%", ":7: random.F.std:", "Write it as cov"),
         ("std: 0.1", "sigma: 0.1", ":12: random.B.sigma:", "ambiguous"),
         ("mean: b,", "mean: moment,", ":12: random.B.mean:", "depends on 'F'"),
