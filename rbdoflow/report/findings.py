@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 from statistics import NormalDist
@@ -140,3 +140,12 @@ def _unsorted(record: Record) -> list[Finding]:
     overall = {"system": "System", "proof_test": "Proof test"}
     rows = [Finding(label, record[key], overall=True) for key, label in overall.items() if record.get(key)]
     return rows + [Finding(label, entry) for label, entry in (record.get("limit_states") or {}).items()]
+
+
+def check_notes(rows: Iterable[Finding]) -> dict[str, list[str]]:
+    """Each note of the sampled checks once, with the labels that it is about."""
+    notes: dict[str, list[str]] = {}
+    for row in rows:
+        for note in row.check.get("notes") or ():
+            notes.setdefault(note, []).append(row.label)
+    return notes

@@ -9,7 +9,7 @@ import jinja2
 
 from rbdoflow.report import drivers, error_bars, plots, words
 from rbdoflow.report.design_space import design_space_plot
-from rbdoflow.report.findings import Record, findings, pf_of, worst_beta
+from rbdoflow.report.findings import Record, check_notes, findings, pf_of, worst_beta
 from rbdoflow.report.verdict import sweep_verdict, verdict
 
 # Limit states shown before the fold, and those whose importance factors are drawn.
@@ -79,7 +79,7 @@ def _environment() -> jinja2.Environment:
         lstrip_blocks=True,
     )
     helpers = [words.number, words.probability, words.index, words.setting, words.change, words.counted]
-    helpers += [words.method_name, words.elements, error_bars.error_bar, pf_of, worst_beta]
+    helpers += [words.method_name, words.elements, error_bars.error_bar, check_notes, pf_of, worst_beta]
     environment.globals.update({helper.__name__: helper for helper in helpers}, ROWS=ROWS, verdict_of=verdict)
     return environment
 

@@ -126,7 +126,7 @@ def _console() -> Console:
 
 
 def _say(text: str, style: str = "") -> None:
-    _console().print(_text(text, style), soft_wrap=True)
+    _console().print(_text(text, style), soft_wrap="/" in text)  # a broken path cannot be copied
 
 
 def _say_more(items: Sequence[object]) -> None:
@@ -141,4 +141,7 @@ def _print_table(header: Sequence[str], rows: Sequence[Iterable[str | Text]]) ->
     table = Table(*columns, box=None, pad_edge=False, show_header=bool(header))
     for row in rows:
         table.add_row(*(cell if isinstance(cell, Text) else _text(cell) for cell in row))
-    _console().print("", table)
+    console = _console()
+    with console.capture() as drawn:
+        console.print("", table)
+    print("\n".join(line.rstrip(" ") for line in drawn.get().splitlines()))

@@ -91,9 +91,13 @@ def _confirmation(targets: Sequence[Finding]) -> str:
     if not close:
         return "On the true model, each 95% interval lies wholly on the safe side of its target."
     most = max(row.excess(row.check["upper"]) for row in close)
+    clear = len(targets) - len(close)
+    others = (
+        f" The other{' is' if clear == 1 else f' {clear:,} are'} met with room to spare." if clear else ""
+    )
     return (
         f"On the true model, {_share(close, targets)} met within the sampling error:"
-        f" the 95% interval reaches {most:.2f} times the allowed probability of failure."
+        f" the 95% interval reaches {most:.2f} times the allowed probability of failure.{others}"
     )
 
 

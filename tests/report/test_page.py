@@ -86,3 +86,14 @@ def test_a_sweep_links_each_point_to_its_own_report():
         "./javascript%3Ax%20%231/report.html",
         "./sweep/001/report.html",
     ]
+
+
+def test_a_note_is_printed_once_and_names_its_limit_states_unless_it_is_about_all():
+    results = records.complete()
+    entry = next(iter(results.summary["limit_states"].values()))
+    notes = {"a": ["Few runs.", "Two regions."], "b": ["Few runs."]}
+    modes = {label: entry | {"check": entry["check"] | {"notes": notes[label]}} for label in notes}
+    text = text_of(
+        render(Results(results.summary | {"limit_states": modes, "system": None, "proof_test": None}))
+    )
+    assert text.count("Few runs.") == 1 and ": Few runs." not in text and "a: Two regions." in text
