@@ -1,5 +1,5 @@
-# A stand-in for the 313-member frame of Grandhi and Wang (example 1): the same size and kind, on a
-# geometry of our own (tower.py). Units: inch, kip, lb.
+# A large space frame, standing in for the 313-member frame of Grandhi and Wang (example 1).
+# It is of the same size and kind, on a geometry of our own (tower.py). Units: inch, kip, lb.
 constants:
   density: 0.283
   storey: 72

@@ -1,5 +1,5 @@
-# The ten-bar truss of Acar, Kumar, Pippy, Kim and Haftka (ECARD, section IV): the lightest truss
-# that is as safe as the safety-factor design. Units: inch, kip, ksi, lb.
+# The lightest ten-bar truss that is as safe as the safety-factor design.
+# From Acar, Kumar, Pippy, Kim and Haftka (ECARD, section IV). Units: inch, kip, ksi, lb.
 constants:
   density: 0.1
   bay: 360
