@@ -12,6 +12,7 @@ import numpy as np
 
 from rbdoflow.arrays import Array, Indices
 from rbdoflow.methods.analysis import UNIT_CHANGE, Searcher
+from rbdoflow.methods.cuts import REMOTE
 from rbdoflow.methods.examiner import Examiner
 from rbdoflow.methods.forecasts import Forecast, Searched
 from rbdoflow.methods.method import Method
@@ -20,6 +21,7 @@ from rbdoflow.methods.state import Analysis, State, Step, note, recall
 from rbdoflow.problem.responses import Responses
 
 MOST_FAILURES = 4
+ROUNDS = 5
 TOLERATED = 0.04
 """A step may add a shortfall that is worth this share of the objective, since the next one mends that anyway."""
 
@@ -136,6 +138,7 @@ class Auto(Method):
         return step.limits
 
     def optimize(self) -> State:
+        """Solve again while the answer breaks a mode, or an MPP of one, that the optimizer did not mind."""
         responses, state = self.stand_in(self.state)
         self._searcher, limits = Searcher.on_approximation(responses, self.looks_around), self.limits()
         requirements, design = self.requirements, state.design
@@ -143,22 +146,28 @@ class Auto(Method):
         self._around = self._searcher.assess(requirements, design, _forgetting(state.current))
         if not np.isfinite(self._around.fixed).all():
             return self.handed_over(state)
-        modes = self.working_set(self._around)
-        for _ in range(4):
-            redesign = Redesign(responses, requirements, self._around, self.forecast(modes))
+        modes, cuts = (
+            self.working_set(self._around),
+            self.cuts().with_rivals(requirements, state.current, self._around),
+        )
+        for _ in range(ROUNDS):
+            forecast = self.forecast(modes)
+            redesign = Redesign(responses, requirements, self._around, forecast, cuts)
             optimum = redesign.solve(design, limits, precision)
-            design, predicted = (
-                optimum.design,
-                self._searcher.assess(requirements, optimum.design, self._around),
-            )
-            missed = np.flatnonzero(
-                (predicted.betas < requirements.own - precision.beta) | requirements.coupled
-            )
-            if not len(missed := np.setdiff1d(np.intersect1d(missed, list(predicted.anchors)), modes)):
+            design, minded = optimum.design, self._around.with_anchors(forecast.anchors)
+            predicted = self._searcher.assess(requirements, design, _forgetting(minded))
+            short = (predicted.betas < requirements.own - self.precision.beta) | requirements.coupled
+            more_modes = np.union1d(modes, [j for j in self.working_set(predicted) if short[j]]).astype(int)
+            more_cuts = cuts.with_rivals(requirements, minded, predicted)
+            if len(more_modes) == len(modes) and more_cuts.table is cuts.table:
                 break
-            modes = np.union1d(modes, np.intersect1d(missed, self.working_set(predicted))).astype(int)
-            self._around = replace(self._around, anchors=predicted.anchors | self._around.anchors)
+            modes, cuts = more_modes, more_cuts
+            self._around = replace(self._around, anchors=self._around.anchors | predicted.anchors)
         state = self.moved(state, design, redesign.step(optimum, limits, self.precision))
+        binding = cuts.binding(responses, predicted)
+        state = note(
+            state, cuts=cuts.table, binding=binding.table, binding_margins=binding.values(responses, design)
+        )
         return self.remember(replace(state, predicted=_unconfirmed(predicted)))
 
     def narrowed(self, state: State, factor: float, least: float) -> State:
@@ -174,10 +183,14 @@ class Auto(Method):
         return replace(state, step=replace(state.step, limits=limits)) if state.step.held.any() else state
 
     def handed_over(self, state: State) -> State:
-        memory = {"limit": np.maximum(state.step.limits, 0.05)} if state.step else {}
-        state = replace(state, method=self.fallback, step=None, predicted=None, memory=memory, idle=0)
-        if self.fallback == "sora":  # it optimizes on the last analysis, which must be a true one
-            analysis = Searcher.on_true_model(self.problem).assess(self.requirements, state.design, None)
+        """Rival MPPs are kept, and go straight to SORA: an approximation around one says nothing of another."""
+        cuts = self.cuts().table[self.cuts().distances(state.current) > REMOTE]
+        memory = {"cuts": cuts} | ({"limit": np.maximum(state.step.limits, 0.05)} if state.step else {})
+        method = "sora" if len(cuts) else self.fallback
+        state = replace(state, method=method, step=None, predicted=None, memory=memory, idle=0)
+        if method == "sora":  # it optimizes on the last analysis, which must be a true one
+            start = _forgetting(state.current) if len(cuts) else None
+            analysis = Searcher.on_true_model(self.problem).assess(self.requirements, state.design, start)
             return replace(state, analysis=analysis)
         return state
 

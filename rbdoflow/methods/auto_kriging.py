@@ -8,6 +8,7 @@ from rbdoflow.approximation.geometry import missing_axes
 from rbdoflow.approximation.kriging import Kriging
 from rbdoflow.arrays import Array, Mask
 from rbdoflow.methods.auto import Auto
+from rbdoflow.methods.cuts import Cuts
 from rbdoflow.methods.state import State, recall
 from rbdoflow.problem import Problem
 from rbdoflow.problem.boxes import Box
@@ -120,6 +121,8 @@ class AutoKriging(Auto):
         if analysis and recall(state, "cycles"):
             for j in self.examiner.deciding(analysis, least_weight=0.05 if self.requirements.joint else 0.5):
                 problem.margins(design, analysis.anchors[j].u, np.array([j]))
+            for row in Cuts.recalled(state, problem.random.dim, "binding").table:
+                Cuts(row[None]).values(problem, design)
         else:
             first = np.unique(problem.modes.group_of, return_index=True)[1]
             problem.margins(design, np.tile(problem.random.mean_point(design), (len(first), 1)), first)

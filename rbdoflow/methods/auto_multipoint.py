@@ -1,6 +1,5 @@
 """The default method for many inputs, or for a model with gradients: multipoint approximations at the MPPs."""
 
-
 import numpy as np
 
 from rbdoflow.methods.auto import Auto

@@ -7,6 +7,7 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 from rbdoflow.methods.analysis import UNIT_CHANGE
+from rbdoflow.methods.cuts import Cuts
 from rbdoflow.methods.method import Method
 from rbdoflow.methods.probes import all_margins, probe_points, surprises
 from rbdoflow.methods.state import Analysis, State, note, recall
@@ -51,6 +52,8 @@ class Examiner:
         errors = (fixed - predicted.fixed) / step.units
         errors[1:] /= 1 + 50 * np.maximum(np.minimum(fixed, predicted.fixed)[1:] / step.units[1:] - 0.2, 0)
         errors[0] *= -self.options.beta_tolerance * UNIT_CHANGE / self.options.objective_tolerance
+        rivals = Cuts.recalled(self.state, problem.random.dim, "binding").values(problem, design)
+        errors = np.r_[errors, rivals - self.state.memory["binding_margins"]]
         for j, margin in zip(modes, problem.margins(design, u, np.array(modes, dtype=int)), strict=True):
             anchors[j] = predicted.anchors[j].with_margin(margin)
             errors = np.r_[errors, (anchors[j].beta - predicted.betas[j]) * min(weights[j], 1.0)]

@@ -7,6 +7,7 @@ import numpy as np
 
 from rbdoflow.arrays import Array, Indices
 from rbdoflow.methods.analysis import Searcher, screen
+from rbdoflow.methods.cuts import Cuts
 from rbdoflow.methods.forecasts import Forecast, Shifted
 from rbdoflow.methods.probes import all_margins, probe_points, surprises
 from rbdoflow.methods.redesign import Precision, Redesign, total_cost
@@ -110,10 +111,10 @@ class Method(ABC):
     def optimize(self) -> State:
         return self.optimize_on(self.problem)
 
-    def optimize_on(self, responses: Responses) -> State:
+    def optimize_on(self, responses: Responses, cuts: Cuts | None = None) -> State:
         state, limits = self.state, self.limits()
         forecast = self.forecast(self.working_set(state.current))
-        redesign = Redesign(responses, self.requirements, state.current, forecast)
+        redesign = Redesign(responses, self.requirements, state.current, forecast, cuts)
         optimum = redesign.solve(state.design, limits, self.precision)
         return self.moved(state, optimum.design, redesign.step(optimum, limits, self.precision))
 
@@ -137,6 +138,9 @@ class Method(ABC):
         """What is left to gain. A step that a move limit cut short might have gone on as it began."""
         reach = float(np.min(step.limits[step.held > 0], initial=1.0))
         return step.gain if reach < self.smallest_move else step.gain / min(1.0, reach / 0.1)
+
+    def cuts(self) -> Cuts:
+        return Cuts.recalled(self.state, self.problem.random.dim)
 
     def limits(self) -> Array:
         # A mode without a target of its own is forecast from its present MPP, which holds only so far.

@@ -7,6 +7,7 @@ from scipy.special import ndtr
 
 from rbdoflow.arrays import Array
 from rbdoflow.methods.analysis import constraint_units
+from rbdoflow.methods.cuts import Cuts
 from rbdoflow.methods.forecasts import Forecast
 from rbdoflow.methods.optimizer import Optimum, Program, minimize
 from rbdoflow.methods.requirements import Requirements, density_at
@@ -29,7 +30,12 @@ class Precision:
 
 class Redesign:
     def __init__(
-        self, responses: Responses, requirements: Requirements, analysis: Analysis, forecast: Forecast
+        self,
+        responses: Responses,
+        requirements: Requirements,
+        analysis: Analysis,
+        forecast: Forecast,
+        cuts: Cuts | None = None,
     ):
         self._responses, self._requirements, self._forecast = responses, requirements, forecast
         self._analysis, self._scale = analysis, responses.design.scale(analysis.design)
@@ -37,6 +43,7 @@ class Redesign:
         self.units = constraint_units(gradients, self._scale, fixed)
         self.size = float(np.abs(np.nan_to_num(gradients[0])) @ self._scale) or abs(fixed[0]) or 1.0
         """What a large change of the design does to the objective."""
+        self._cuts = cuts or Cuts.none(responses.random.dim)
         self._floors = requirements.floors()[forecast.modes]
         self._joint = [
             i for i in requirements.joint if set(requirements.events[i].fails) & set(forecast.modes)
@@ -110,7 +117,13 @@ class Redesign:
         levels = {i: self._level(i, betas) + self._bias[i] if defined else np.nan for i in self._joint}
         own = (betas[self._forecast.modes] - self._floors)[np.isfinite(self._floors)]
         joint = [levels[i] - self._requirements.aims[i] for i in self._targeted]
-        return np.r_[self._cost(fixed[0], levels)[0], fixed[1:] / self.units[1:], own, joint]
+        return np.r_[
+            self._cost(fixed[0], levels)[0],
+            fixed[1:] / self.units[1:],
+            own,
+            joint,
+            self._cuts.values(self._responses, design),
+        ]
 
     def _gradients(self, design: Array) -> Array:
         requirements, forecast = self._requirements, self._forecast
@@ -126,4 +139,11 @@ class Redesign:
                 1
             ]
         rows = [fixed[1:] / self.units[1:, None], by_mode[np.isfinite(self._floors)]]
-        return np.vstack([cost * factor, *rows, *(joint[i] for i in self._targeted)])
+        return np.vstack(
+            [
+                cost * factor,
+                *rows,
+                *(joint[i] for i in self._targeted),
+                self._cuts.gradients(self._responses, design),
+            ]
+        )

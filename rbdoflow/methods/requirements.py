@@ -150,8 +150,12 @@ class Requirements:
         """The anchored modes that an optimization has to mind: all coupled ones, and the most critical others."""
         modes = np.array(sorted(analysis.anchors), dtype=int)
         simple = modes[~self.coupled[modes] & np.isfinite(self.own[modes])]
-        size = int(np.clip(np.sum(self.watched(analysis.betas, analysis.objective)[simple]), 1, size))
-        simple = simple[np.argsort((analysis.betas - self.own)[simple], kind="stable")[:size]]
+        count = max(1, int(np.sum(self.watched(analysis.betas, analysis.objective)[simple])))
+        simple = simple[np.argsort((analysis.betas - self.own)[simple], kind="stable")[:count]]
+        if len(simple) > size:  # the most critical of a crowd are neighbours, so take some of the rest too
+            simple = simple[
+                np.round(np.linspace(0, 1, size) ** 3 * (count - size) + np.arange(size)).astype(int)
+            ]
         return np.union1d(simple, modes[self.coupled[modes]])
 
 

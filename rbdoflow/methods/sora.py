@@ -1,8 +1,10 @@
 """Sequential optimization and reliability assessment (Du and Chen 2004; Tamijani et al. 2017, section 2)."""
 
+
 from rbdoflow.arrays import Indices
 from rbdoflow.methods.forecasts import Forecast, Shifted
 from rbdoflow.methods.method import Method
+from rbdoflow.methods.state import State, note
 
 
 class Sora(Method):
@@ -11,3 +13,13 @@ class Sora(Method):
     def forecast(self, modes: Indices) -> Forecast:
         analysis = self.state.current
         return Shifted(self.problem.in_bulk() if analysis.samples else self.problem, analysis.anchors, modes)
+
+    def analyse(self) -> State:
+        """The MPPs of the baseline are far from any optimum's, so they are no rivals."""
+        state, earlier = super().analyse(), self.state.analysis
+        if earlier is None or state.cycle < 3:
+            return state
+        return note(state, cuts=self.cuts().with_rivals(self.requirements, earlier, state.current).table)
+
+    def optimize(self) -> State:
+        return self.optimize_on(self.problem, self.cuts())

@@ -77,8 +77,8 @@ class ModelBox(Box):
 
     def _failed(self, rows: int) -> Values:
         if self._shapes is None:
-            cause = self._evaluator.last_failure or "an input or every output is not a number"
-            raise ModelError(f"model {self.name} fails at the start point: {cause}")
+            cause = self._evaluator.last_failure or f"an input of model {self.name!r} is not a number"
+            raise ModelError(f"at the start point, {cause}")
         return self._shapes.split(np.full((rows, self._shapes.size), np.nan))
 
     def jacobian(self, z: Array) -> Array:

@@ -14,7 +14,7 @@ from rbdoflow.study import Study
 
 
 class RandomVector:
-    """Only the variables in ``used`` span standard normal space: leaving the others out is exact."""
+    """Only the variables in ``used``, and those correlated with them, span standard normal space."""
 
     def __init__(self, study: Study, design: DesignSpace, used: Iterable[str]) -> None:
         self._study, self._design, self._constants = study, design, study.constant_values()
@@ -27,10 +27,11 @@ class RandomVector:
         start = self._scope(design.start[None])
         self.all = Layout({name: variable.size for name, variable in study.random.items()})
         self._at_start = {name: self._checked(name, start) for name in study.random}
-        self.layout = Layout({name: size for name, size in self.all.sizes.items() if name in set(used)})
+        spanning = _with_correlated(study, set(used))
+        self.layout = Layout({name: size for name, size in self.all.sizes.items() if name in spanning})
         self.dim = self.layout.size
         column = {label: i for i, label in enumerate(self.layout.labels)}
-        self._pairs = [(a, b, rho) for a, b, rho in study.correlation if a in column and b in column]
+        self._pairs = [(a, b, rho) for a, b, rho in study.correlation if a in column]
         self.correlated = sorted({column[label] for a, b, _ in self._pairs for label in (a, b)})
         linked = {self.layout.labels[i].partition("[")[0] for i in self.correlated}
         self._factor_moves = bool(linked & set(self._moving)) and any(
@@ -156,6 +157,12 @@ class RandomVector:
             for key, value in self._parameters(name, scope).items()
         }
         return marginal(self._study.random[name].dist, parameters)
+
+
+def _with_correlated(study: Study, names: set[str]) -> set[str]:
+    pairs = [{label.partition("[")[0] for label in pair[:2]} for pair in study.correlation]
+    linked = names.union(*(pair for pair in pairs if pair & names))
+    return linked if linked == names else _with_correlated(study, linked)
 
 
 def _centre(distribution: Marginal) -> Array:

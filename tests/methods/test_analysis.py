@@ -132,3 +132,9 @@ def test_systems(kind, pf):
     )["system"]
     assert system["pf"] == pytest.approx(pf, rel=1e-3)
     assert system["check"]["pf"] == pytest.approx(pf, rel=0.06)
+
+
+def test_an_unused_variable_follows_the_one_it_is_correlated_with():
+    entry = solve(analysis(STANDARD, "X <= 3", correlation=[["Y", "X", 0.5]]), UNCHECKED)["limit_states"]["g"]
+    assert entry["mpp"] == pytest.approx({"X": 3, "Y": 1.5}, abs=1e-3)
+    assert entry["importance"] == pytest.approx({"X": 1, "Y": 0}, abs=1e-6)

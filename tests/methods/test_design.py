@@ -189,3 +189,16 @@ def test_a_crowd_of_alike_limit_states_shares_its_runs(method):
     starts = [f"design.{name}.start={value}" for name, value in many["design"].items()]
     exact = solve(stations(400), UNCHECKED, "objective=null", "constraints=null", *starts)
     assert min(entry["beta"] for entry in exact["limit_states"].values()) == pytest.approx(3, abs=5e-3)
+
+
+def test_auto_balances_two_ways_to_fail():
+    """Each side of X loads another member, so the optimum has an MPP on both."""
+    study = {
+        "design": {name: {"lower": 0.5, "upper": 20} for name in "ab"},
+        "random": {"X": normal(0, 0.3)},
+        "objective": "a + b",
+        "limit_states": {"g": {"safe": "exp(X) / a + exp(-X) / b <= 1", "beta": 3}},
+    }
+    record = solve(study, UNCHECKED)
+    assert record["status"] == "converged"
+    assert list(record["design"].values()) == pytest.approx([2 * np.cosh(0.9)] * 2, rel=2e-3)
