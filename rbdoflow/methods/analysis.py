@@ -72,12 +72,9 @@ class Searcher:
         betas[list(known)] = [anchor.beta for anchor in known.values()]
         modes = set(np.flatnonzero(requirements.watched(betas, fixed[0])).tolist())
         modes |= {j for j, anchor in known.items() if anchor.reason or anchor.is_flat or self.looks_around}
-        if count and not modes:
-            modes = {int(np.argmin(betas - np.nan_to_num(requirements.own)))}
         mean = responses.random.mean_point(design)
-        by_need = sorted(
-            modes, key=lambda j: (np.nan_to_num(betas[j] - requirements.own[j], nan=betas[j]), j)
-        )
+        excess = betas - np.nan_to_num(requirements.own)
+        by_need = sorted(modes, key=lambda j: (excess[j], j)) or np.argsort(excess)[:1].tolist()
         starts = {j: known[j].point if j in known and not known[j].is_flat else mean for j in by_need}
         found = self._in_crowd(design, starts, bands := requirements.bands(fixed[0]))
         if self.looks_around and found:

@@ -15,7 +15,7 @@ from rbdoflow.reliability.sorm import sorm
 MOST_CORRECTIONS = 8
 CORRECTING_COV = 0.005
 WASTE = 0.02
-"""A sampled beta may pass its target by this much, and two standard errors."""
+"""A sampled beta must pass its target by a standard error, and may by three and this much."""
 
 
 def refine(problem: Problem, state: State) -> State:
@@ -66,8 +66,14 @@ def _sampled_levels(state: State) -> tuple[dict[int, float], dict[int, tuple[flo
         if check["pf"]:
             levels[i] = index_of(check["pf"])
             error = min((check["cov"] or 0.0) * check["pf"] / density_at(levels[i]), 0.2)
-            windows[i] = (0.0, WASTE + 2 * error)
+            windows[i] = (error, WASTE + 3 * error)
     return levels, windows
+
+
+def _leverage(state: State, i: int, reached: float, level: float) -> float:
+    """How far FORM's beta must move for the true one to move by 1: the secant over the last correction."""
+    before, then = state.memory.get(f"correction {i}", (reached, level))
+    return float(np.clip((reached - before) / (level - then), 0.3, 10)) if abs(level - then) > 0.03 else 1.0
 
 
 def _corrected(
@@ -78,13 +84,16 @@ def _corrected(
 ) -> State:
     """Move the aim of each requirement whose true level is short, or in excess while the requirement binds."""
     correction, short, off = state.correction.copy(), False, False
+    tried = {}
     for i, level in levels.items():
         reached, (low, high) = requirements.reached(i, state.current), windows[i]
         if np.isfinite(excess := level - state.targets[i]):
             short |= excess < low
             off |= excess < low or (excess > high and reached < requirements.aims[i] + 0.01)
             if excess < NEAR or reached < requirements.aims[i] + NEAR:
-                correction[i] = reached - level + (low + high) / 2
+                step = _leverage(state, i, reached, level) * ((low + high) / 2 - excess)
+                correction[i] = reached + step - state.targets[i]
+                tried[f"correction {i}"] = np.array([reached, level])
         elif i == requirements.system and requirements.cost:
             off |= abs(reached - level - correction[i]) > (high - low) / 2
             correction[i] = reached - level
@@ -96,7 +105,8 @@ def _corrected(
             " what fails. Choose a sampling method under `reliability`."
         )
         return replace(state, status="not_converged", reason=reason)
-    memory = {key: value for key, value in state.memory.items() if key != "cycles"} | {"cycles": np.ones(())}
+    # The method gets its patience back: the aims have moved, through no fault of its own.
+    memory = state.memory | tried | {"cycles": np.ones(()), "refusals": np.zeros(())}
     step = state.step and replace(
         state.step, change=0 * state.step.change, limits=np.maximum(state.step.limits, 0.1)
     )

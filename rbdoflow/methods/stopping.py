@@ -37,7 +37,7 @@ def decide(problem: Problem, state: State) -> State:
         best = _with_true_betas(method, best)
         return give_up(replace(state, best=best), "infeasible", _impossible(problem, method, best))
     if state.idle >= MOST_IDLE + 2:
-        return give_up(state, "not_converged", _stalled(problem, method))
+        return give_up(state, *_stalled(problem, method))
     limit = problem.study.method.max_cycles or METHODS[first_in_charge(problem)].max_cycles
     if state.cycle >= limit:
         reason = (
@@ -105,13 +105,19 @@ def _impossible(problem: Problem, method: Method, best: Analysis) -> str:
     )
 
 
-def _stalled(problem: Problem, method: Method) -> str:
+def _stalled(problem: Problem, method: Method) -> tuple[str, str]:
+    """The status and the reason. A study that ends ``failed`` tries its failed runs again when it is repeated."""
+    failures = problem.evaluator.ledger.failures()
+    if failures and problem.evaluator.ledger.totals()["failed"] >= MOST_IDLE + 2:
+        return (
+            "failed",
+            f"the search cannot get past the points at which the model fails, such as: {failures[-1]}",
+        )
     if doubts := method.doubts(method.state.current):
-        mode, reason = next(iter(doubts.items()))
-        return f"FORM failed for {problem.modes.labels[mode]}: {reason}. Choose a sampling method under `reliability`."
-    if failure := problem.evaluator.ledger.failures():
-        return f"the search cannot get past designs at which the model fails: {failure[-1]}"
-    return (
+        mode, cause = next(iter(doubts.items()))
+        remedy = "Choose a sampling method under `reliability`."
+        return "not_converged", f"FORM failed for {problem.modes.labels[mode]}: {cause}. {remedy}"
+    return "not_converged", (
         "the design has stopped moving, but the optimizer cannot confirm an optimum that meets the targets. If the"
         " model's output is noisy, raise method.beta_tolerance and method.objective_tolerance, or the model's step."
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from scipy.special import ndtr, ndtri
-from support.design_cases import CASES, calls, write_black_box
+from support.design_cases import CASES, calls, write_black_box, write_study
 from support.loop import solve
 from support.small_studies import normal, sizing, stations, uniform, warns
 
@@ -202,3 +202,20 @@ def test_auto_balances_two_ways_to_fail():
     record = solve(study, UNCHECKED)
     assert record["status"] == "converged"
     assert list(record["design"].values()) == pytest.approx([2 * np.cosh(0.9)] * 2, rel=2e-3)
+
+
+def test_correction_repairs_a_mode_that_form_never_sees():
+    study = sizing(
+        {"X": normal(0, 1), "Y": normal(0, 1)}, {"g": "0 <= min(d - X / 4, 100 * (d - Y))"}, lower=0.2
+    )
+    record = solve(study, "verify.mode=correct", "method.name=sora")
+    assert record["status"] == "converged" and 3 <= record["objective"] <= 3.04
+
+
+@pytest.mark.parametrize("method", ["auto", "sora"])
+def test_a_model_that_fails_wherever_it_matters_ends_failed(tmp_path, method):
+    (tmp_path / "model.py").write_text("def f(S):\n    assert S < 2.5, 'no convergence'\n    return {'y': S}")
+    model = {"adapter": "python", "function": "model.py:f", "inputs": ["S"], "outputs": ["y"]}
+    study = write_study(sizing({"S": normal(2, 1)}, {"g": "y <= d"}, models={"m": model}), tmp_path)
+    record = solve(study, f"method.name={method}")
+    assert record["status"] == "failed" and "no convergence" in record["reason"]
