@@ -14,12 +14,14 @@ from support.loop import solve
 from rbdoflow.errors import StudyError
 
 SYSTEM_STUDIES = ("cantilever_system", "ten_bar_truss", "three_bar_truss", "proof_beam", "stepped_beam")
+# A tenth of the bundled sample for every method, to keep the double loop short.
+OVERRIDES = {"ten_bar_truss": ("reliability.samples=20000",)}
 SEARCHES = ("taylor", "tana", "direct")
 
 
-def cell(study: str | dict[str, Any], method: str) -> str:
+def cell(study: str, method: str) -> str:
     try:
-        record = solve(study, "verify.mode=none", f"method.name={method}")
+        record = solve(study, "verify.mode=none", f"method.name={method}", *OVERRIDES.get(study, ()))
     except StudyError:
         return "does not apply"
     status = "" if record["status"] == "converged" else f", {record['status']}"

@@ -113,9 +113,7 @@ class _Reliability:
         labels, means = random.layout.labels, random.all.join(random.means(design[None]), 1)[0]
         mpp = dict(zip(random.all.labels, means, strict=True))
         mpp.update(zip(labels, random.physical(design[None], u[None])[0], strict=True))
-        importance = dict.fromkeys(mpp, 0.0) | dict(
-            zip(labels, random.importance(design, anchor.alpha), strict=True)
-        )
+        importance = dict.fromkeys(mpp, 0.0) | dict(zip(labels, anchor.alpha**2, strict=True))
         return {"mpp": mpp, "importance": importance}
 
     def _joint(self, i: int) -> dict[str, Any]:

@@ -93,13 +93,6 @@ class RandomVector:
     def crosses_zero(self, design: Array) -> Mask:
         return self.at_score(design, -3.0) * self.at_score(design, 3.0) < 0
 
-    def importance(self, design: Array, alpha: Array) -> Array:
-        """Each physical variable's share of the risk, gamma squared (Der Kiureghian 2005); sums to 1."""
-        gamma = alpha.copy()
-        if self.correlated:
-            gamma[self.correlated] = np.linalg.solve(self._cholesky(design).T, alpha[self.correlated])
-        return gamma**2 / (gamma @ gamma)
-
     def _scope(self, designs: Array) -> Values:
         values = {**self._constants, **self._design.layout.split(designs)}
         for name in self._defines:

@@ -41,7 +41,7 @@ def test_the_columns_mpp_and_its_failing_start(search):
 
     entry = column(8.6685, 25)
     assert entry["mpp"] == pytest.approx({"F": 690.3, "M": 2582.7, "Y": 4.278}, rel=3e-3)
-    assert sum(entry["importance"].values()) == pytest.approx(1)
+    assert entry["importance"] == pytest.approx({"F": 0.58, "M": 0.05, "Y": 0.37}, abs=0.01)
     assert entry["check"]["pf"] == pytest.approx(5.96e-3, rel=0.03)
     assert entry["sensitivity"]["b"] == pytest.approx(
         (column(8.7685, 25)["beta"] - column(8.5685, 25)["beta"]) / 0.2, rel=0.01
