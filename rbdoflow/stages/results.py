@@ -56,6 +56,7 @@ def _case_results(folder: Path, provenance: dict[str, Any], case: Mapping[str, A
     last = (records.read_sealed(links[-1].path) if links else None) or {}
     ledger = Ledger(earlier=[link.ledger for link in links])
     summary = _blank_summary(provenance) | _without_bulk(records.bare_record(last))
+    summary |= {part: None for part in _PARTS if summary[part] == {}}
     if not records.is_finished(links):
         # Until the design has been checked, even a converged search has no verdict.
         summary |= {"status": None, "reason": None}

@@ -58,6 +58,8 @@ def _parse(cores: int, extra: Sequence[str]) -> Command:
             raise StudyError(said.getvalue().strip().splitlines()[-1]) from None
     if arguments.directory:
         raise StudyError("Snakemake's --directory cannot be used here. Choose the folder with --out.")
+    if arguments.config or arguments.configfile:
+        raise StudyError("Snakemake's configuration would be ignored here. Override a key with --set.")
     if arguments.executor in (None, "local"):
         # The limiter spares a cluster's scheduler. Here it would only add a second to every study.
         arguments.max_jobs_per_timespan = None

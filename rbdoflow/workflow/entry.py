@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from rbdoflow.errors import RbdoflowError, StudyError
-from rbdoflow.stages import provenance
+from rbdoflow.stages import provenance, records, results
 from rbdoflow.stages.plan import Plan, make_plan
 from rbdoflow.workflow import outcome
 from rbdoflow.workflow.job import enter_job
@@ -21,10 +21,22 @@ _KEYS = ("study", "out", "set", "launcher")
 
 
 class _Standalone(Session):
-    """Under plain `snakemake`, nobody else prints the outcome."""
+    """Under plain `snakemake`, nobody else prints the outcome or sets the exit status."""
+
+    def take_folder(self) -> None:
+        super().take_folder()
+        if self._fell_short():
+            # Snakemake calls `finish` only after a job, so have it write the report again.
+            os.utime(self.plan.folder / results.SUMMARY)
 
     def finish(self) -> None:
         outcome.print_outcome(self.plan.folder, self.gather())
+        if self._fell_short():
+            sys.exit(1)  # not from a rule: Snakemake would delete the files of a rule that fails
+
+    def _fell_short(self) -> bool:
+        summary = records.read_stored(self.plan.folder / results.SUMMARY)
+        return summary is not None and summary["status"] != "converged"
 
     def abandon(self) -> None:
         super().abandon()

@@ -65,6 +65,7 @@ def test_a_dry_run_runs_nothing_and_changes_nothing(finished):
         (["--set", "seed=1", "method.name=tana"], "one --set for each"),
         (["--cores", "0"], "--cores"),
         (["--set", "seed=1", "--", "--no-such-flag"], "--no-such-flag"),
+        (["--", "--config", "seed=1"], "--set"),
         (["--out", "solver.sh"], "not a folder"),
     ],
 )
@@ -81,6 +82,16 @@ def test_plain_snakemake_names_a_mistake_too(finished):
     done = subprocess.run(command, cwd=finished, capture_output=True, text=True)
     assert done.returncode == 2 and "study.yaml:3" in done.stderr and "Traceback" not in done.stderr
     assert cli.snapshot(finished / "out") == before
+
+
+def test_plain_snakemake_exits_1_each_time_for_a_study_that_falls_short(finished):
+    command = cli.snakemake_command(
+        "--cores", "1", "--config", "study=.", "out=out", "set=method.max_cycles=1"
+    )
+    for _ in range(2):
+        done = subprocess.run(command, cwd=finished, capture_output=True, text=True)
+        assert done.returncode == 1 and "Not converged" in done.stdout and "Traceback" not in done.stderr
+        assert cli.summary(finished / "out")["design"] and (finished / "out/report.html").exists()
 
 
 def test_a_study_stopped_by_snakemakes_arguments_has_a_status_and_a_report(fresh):
