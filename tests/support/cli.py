@@ -2,12 +2,28 @@
 
 import contextlib
 import json
+import multiprocessing
+import os
 import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 CHECKOUT = Path(__file__).parents[2]
 RBDOFLOW = [sys.executable, "-P", "-m", "rbdoflow"]
+RUN = ["run", ".", "--out", "out"]
+
+# Imports are most of a small study's time, so commands are forked from a process that has made them.
+FORKS = multiprocessing.get_context("forkserver")
+FORKS.set_forkserver_preload(
+    [
+        "snakemake.cli",
+        "snakemake.workflow",
+        "rbdoflow.cli",
+        "rbdoflow.workflow.driver",
+        "rbdoflow.methods.loop",
+    ]
+)
 
 STUDY = """\
 name: column
@@ -60,18 +76,53 @@ def edit(path, old, new):
     path.write_text(text.replace(old, new))
 
 
-def rbdoflow(cwd, *words, status=0, **options):
-    """Run a command to its end. It must exit with `status`, and never show a traceback."""
-    command = [*RBDOFLOW, *map(str, words)]
-    done = subprocess.run(command, cwd=cwd, capture_output=True, text=True, timeout=600, **options)
+def _main(cwd, words, streams):
+    from rbdoflow.cli import main
+
+    for number, path in enumerate(streams, 1):
+        os.dup2(os.open(path, os.O_WRONLY | os.O_CREAT), number)
+    os.chdir(cwd)
+    sys.argv = ["rbdoflow", *map(str, words)]
+    main()
+
+
+@contextlib.contextmanager
+def forked(cwd, *words):
+    """Start a command, and kill it on leaving the block. Yields the process and the paths of its streams."""
+    with tempfile.TemporaryDirectory() as scratch:
+        streams = [Path(scratch, name) for name in ("stdout", "stderr")]
+        process = FORKS.Process(target=_main, args=(cwd, words, streams))
+        process.start()
+        try:
+            yield process, *streams
+        finally:
+            process.kill()
+            process.join()
+
+
+def _judged(done, status):
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stdout + done.stderr
     return done
 
 
-def run(folder, *words, **options):
+def rbdoflow(cwd, *words, status=0):
+    """Run a command to its end. It must exit with `status`, and never show a traceback."""
+    with forked(cwd, *words) as (process, *streams):
+        process.join(600)
+        printed = [path.read_text() for path in streams]
+        return _judged(subprocess.CompletedProcess(words, process.exitcode, *printed), status)
+
+
+def run(folder, *words, status=0):
     """Run the study in `folder` into `folder/out`."""
-    return rbdoflow(folder, "run", ".", "--out", "out", *words, **options)
+    return rbdoflow(folder, *RUN, *words, status=status)
+
+
+def run_anew(folder, *words, status=0, **options):
+    """As `run`, in a new interpreter. It orders sets in its own way, so results to compare with come from here."""
+    done = subprocess.run([*RBDOFLOW, *RUN, *words], cwd=folder, capture_output=True, text=True, **options)
+    return _judged(done, status)
 
 
 def snakemake_command(*words):
@@ -79,7 +130,7 @@ def snakemake_command(*words):
 
 
 @contextlib.contextmanager
-def running(folder, *words, command=(*RBDOFLOW, "run", ".", "--out", "out")):
+def running(folder, *words, command=(*RBDOFLOW, *RUN)):
     """Start a study in the background, and kill it on leaving the block."""
     pipes = {"stdout": subprocess.DEVNULL, "stderr": subprocess.PIPE, "text": True}
     with subprocess.Popen([*command, *words], cwd=folder, **pipes) as process:

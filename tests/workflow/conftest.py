@@ -8,7 +8,7 @@ from support import cli
 def original(tmp_path_factory):
     """The column study, run once without disturbance. Not to be changed."""
     folder = cli.write_column(tmp_path_factory.mktemp("original"))
-    cli.run(folder)
+    cli.run_anew(folder)
     return folder
 
 

@@ -37,22 +37,22 @@ def progress(folder):
 def kill_at(folder, words, moment, delay):
     (folder / "waiting").unlink(missing_ok=True)
     lock = folder / "out/.rbdoflow.lock"
-    with cli.running(folder, *words) as process:
+    with cli.forked(folder, *cli.RUN, *words) as (process, _, errors):
 
         def is_due():
-            assert process.poll() is None, process.stderr.read()
+            assert process.is_alive(), errors.read_text()
             has_lock = lock.exists() and f'"pid": {process.pid},' in lock.read_text()
             return has_lock and (progress(folder) >= moment or (folder / "waiting").exists())
 
         wait_until(is_due, 300)
         time.sleep(delay)
-    assert process.returncode == -signal.SIGKILL
+    assert process.exitcode == -signal.SIGKILL
 
 
 @pytest.mark.parametrize("method", METHODS)
 def test_killed_at_random_moments_a_study_ends_as_if_undisturbed(tmp_path, method):
     calm, stormy = cli.write_column(tmp_path / "calm"), cli.write_column(tmp_path / "stormy")
-    cli.run(calm, *METHODS[method])
+    cli.run_anew(calm, *METHODS[method])
     words, dice = [*METHODS[method], f"--cores={CORES}"], random.Random(method)
     # The last run waits, so that the study cannot finish before a kill lands.
     (stormy / "hold").write_text(str(len(calls(calm))))
@@ -115,7 +115,7 @@ def test_a_study_that_runs_out_of_room_resumes(original, fresh):
     def limit_files():
         resource.setrlimit(resource.RLIMIT_FSIZE, (room, room))
 
-    assert "repeat the command" in cli.run(fresh, status=1, preexec_fn=limit_files).stderr.lower()
+    assert "repeat the command" in cli.run_anew(fresh, status=1, preexec_fn=limit_files).stderr.lower()
     assert not (fresh / "out/report.html").exists()
     cli.run(fresh)
     assert cli.summary(fresh / "out") == cli.summary(original / "out") and calls(fresh) == calls(original)
