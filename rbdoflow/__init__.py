@@ -1,5 +1,6 @@
 """Reliability-based design optimization with few solver runs, checked on the true model."""
 
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from rbdoflow.errors import RbdoflowError, StudyError
@@ -9,6 +10,12 @@ if TYPE_CHECKING:
 
 __version__ = "0.1.0"
 __all__ = ["RbdoflowError", "StudyError", "Summary", "run"]
+
+# In a checkout, adapters, problems, rules and templates lie beside this package. Snakemake, or Python started
+# there, imports that copy even when another is installed.
+_CHECKOUT = Path(__file__).parents[1]
+if (_CHECKOUT / "rules" / "workflow.smk").is_file():
+    __path__.append(str(_CHECKOUT))
 
 
 def __getattr__(name: str) -> Any:

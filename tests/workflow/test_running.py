@@ -4,6 +4,7 @@ import concurrent.futures
 import csv
 import json
 import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -29,6 +30,12 @@ def test_a_bundled_problem_is_the_same_by_command_python_and_snakemake(tmp_path)
     command = cli.snakemake_command("--cores", "2", "--config", study, "out=plain {run}")
     subprocess.run(command, cwd=tmp_path, check=True, capture_output=True)
     assert cli.summary(tmp_path / "plain {run}") == expected
+
+
+def test_a_checkout_is_whole_however_the_package_is_installed():
+    # -S hides what is installed, as the checkout itself does when it comes first on the path.
+    code = "import rbdoflow.adapters, rbdoflow.problems, rbdoflow.rules, rbdoflow.templates"
+    subprocess.run([sys.executable, "-S", "-c", code], cwd=cli.CHECKOUT, check=True)
 
 
 def test_every_stage_leaves_its_file_and_its_log(original):
