@@ -77,5 +77,5 @@ limit_states:
 baseline:                 # the safety-factor design
   set: {Ny: 1.5 * Ny, Nxy: 1.5 * Nxy}
 
-method: {objective_tolerance: 1.0e-3, max_runs: 3300}
+method: {name: sora, objective_tolerance: 3.0e-3, max_runs: 3300}
 verify: {mode: report}
