@@ -36,6 +36,7 @@ class Levels(Redesign):
         super().__init__(problem, requirements, analysis, forecast(problem))
         self._problem, self._forecast_on = problem, forecast
         self._design, self._is_shape = analysis.design, problem.design.is_shape
+        self.is_cheap = all(box.cheap for box in problem.boxes)
         self._relief: Array = np.zeros(1)
         self._u = np.vstack([np.empty((0, problem.random.dim)), *self._anchor_points()])
 
@@ -131,7 +132,7 @@ class Levels(Redesign):
     def _run_together(self, designs: Array) -> None:
         """Ask for all runs in one batch, to solve them side by side. The run store then has them."""
         problem = self._problem
-        if all(box.cheap for box in problem.boxes):
+        if self.is_cheap:
             return
         owners = np.repeat(self._forecast.modes, [len(u) for u in self._anchor_points()])
         if len(owners):

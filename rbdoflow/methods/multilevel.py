@@ -18,6 +18,8 @@ FIRST_SHAPE_LIMIT = 0.5
 NEARLY_SETTLED = 2e-3
 """The global search is due once local steps gain less than this share of the objective."""
 MOST_SEARCHES = 5
+WORTH_SIZING = 0.15
+"""Solver runs go to sizing a basin only if it promises to come within this share of the best one."""
 DESIGNS_PER_VARIABLE = {False: 30, True: 150}
 """The default budget of a shape step, by whether the models are cheap."""
 
@@ -114,7 +116,7 @@ class Multilevel(Sora):
         """The designs that a shape step may try, after the gradient at its start."""
         count = int(self._moving.sum())
         if self.options.shape_runs is None:
-            return DESIGNS_PER_VARIABLE[all(box.cheap for box in self.problem.boxes)] * (count + 1)
+            return DESIGNS_PER_VARIABLE[levels.is_cheap] * (count + 1)
         spent, least = self.problem.design.size + 1, count + 4
         if (budget := self.options.shape_runs // levels.runs_per_design - spent) < least:
             needed = (spent + least) * levels.runs_per_design
@@ -134,10 +136,12 @@ class Multilevel(Sora):
 
         searches_left = int(recall(self.state, "searches left", MOST_SEARCHES))
         random = np.random.default_rng([self.problem.study.seed, self.state.cycle, searches_left])
-        points, _ = search(
+        points, merits = search(
             lambda p: levels.merits(designs(p)), self._unit(start), self._budget(levels), random
         )
-        return designs(points) if len(points) else start[None]
+        if not len(points):
+            return start[None]
+        return designs(points[levels.is_cheap | (merits <= merits[0] + WORTH_SIZING * levels.relative)])
 
     def _unit(self, design: Array) -> Array:
         space = self.problem.design
