@@ -66,7 +66,12 @@ class Searcher:
         if earlier and np.all(np.abs(design - earlier.screened_at) <= reach):
             betas, screened_at = earlier.betas.copy(), earlier.screened_at
         else:
-            betas, screened_at = np.zeros(count), design
+            betas, screened_at = np.full(count, LARGEST_BETA), design
+            if not self.looks_around:
+                # An old MPP says little of a mode that now seems far: screen it anew, like any other.
+                betas[list(known)] = [anchor.beta for anchor in known.values()]
+                near = requirements.watched(betas, fixed[0])
+                known = {j: anchor for j, anchor in known.items() if near[j]}
             if len(others := np.setdiff1d(np.arange(count), list(known)).astype(int)):
                 betas[others] = screen(responses, design, others)[0]
         betas[list(known)] = [anchor.beta for anchor in known.values()]

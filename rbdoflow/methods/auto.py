@@ -120,6 +120,7 @@ class Auto(Method):
         state = note(state, stuck=recall(state, "stuck") + 1 if stuck else 0)
         if (
             recall(state, "stuck") >= 3
+            or (step and not np.isfinite(error) and step.limits.max() < 0.005)
             or recall(state, "refusals") >= 4
             or recall(state, "failures") >= MOST_FAILURES
             or recall(state, "cycles") > self.patience()

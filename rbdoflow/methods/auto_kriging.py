@@ -31,7 +31,7 @@ class Spacing:
     step: float
 
 
-WIDE = Spacing(np.inf, 0.03, 0.15)
+WIDE = Spacing(np.inf, 0.03, 0.25)
 CLOSE = Spacing(0.06, 0.003, 0.01)
 
 
