@@ -10,7 +10,7 @@ demo: .venv/.installed
 	$(BIN)/rbdoflow run short_column
 
 test: .venv/.installed-test
-	$(BIN)/python -m pytest -n 2 $(PYTEST_ARGS)
+	$(BIN)/python -m pytest -n 2 --dist worksteal $(PYTEST_ARGS)
 
 lint: .venv/.installed-dev
 	$(BIN)/ruff check

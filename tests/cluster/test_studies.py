@@ -13,7 +13,7 @@ pytestmark = pytest.mark.needs("slurm", "ccx")
 
 RBDOFLOW = [sys.executable, "-m", "rbdoflow"]
 STUDY = ["cantilever_calculix", "--set=verify.runs=20"]
-PATIENCE = 600
+PATIENCE = 300
 
 
 def outcome(folder):

@@ -18,10 +18,12 @@ METHODS = {
     "ecard": ["--set=method.name=ecard"],
     "multilevel": ["--set=method.name=multilevel", "--set=method.shape_runs=20"],
 }
+# A test run that was started in the background hands down an ignored SIGINT.
+INTERACTIVE = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
 ROUTES = {
     "command": [*cli.RBDOFLOW, "run", ".", "--out=out", "--cores=2"],
     "snakemake": cli.snakemake_command("--cores", "2", "--config", "study=.", "out=out"),
-    "python": [sys.executable, "-c", "import rbdoflow; rbdoflow.run('.', 'out', 2)"],
+    "python": [sys.executable, "-c", f"{INTERACTIVE}; import rbdoflow; rbdoflow.run('.', 'out', 2)"],
 }
 
 
