@@ -8,6 +8,7 @@ from rbdoflow.arrays import Array, Indices
 from rbdoflow.methods.analysis import Searcher
 from rbdoflow.methods.forecasts import Forecast, Searched
 from rbdoflow.methods.method import Method
+from rbdoflow.methods.redesign import Precision
 from rbdoflow.methods.requirements import index_of
 from rbdoflow.methods.sampled import estimates
 from rbdoflow.methods.state import Analysis
@@ -23,9 +24,8 @@ class Nested(Method):
     def forecast(self, modes: Indices) -> Forecast:
         analysis = self.state.current
         if analysis.samples:
-            self.precision = replace(
-                self.precision, objective=self.objective_tolerance(), beta=self.options.beta_tolerance
-            )
+            # The sample leaves steps in pf, below which the optimizer must not look.
+            self.precision = Precision(self.objective_tolerance() / 50, self.options.beta_tolerance)
             return _Resampled(self.problem, analysis, modes)
         searcher = Searcher.on_true_model(self.problem)
         searcher = replace(
