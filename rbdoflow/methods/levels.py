@@ -12,10 +12,11 @@ from scipy.optimize import linprog
 from rbdoflow.arrays import Array, Mask
 from rbdoflow.methods.forecasts import Forecast
 from rbdoflow.methods.optimizer import Optimum, Program, minimize
-from rbdoflow.methods.redesign import NO_LIMIT, Precision, Redesign
+from rbdoflow.methods.redesign import Precision, Redesign
 from rbdoflow.methods.requirements import Requirements
 from rbdoflow.methods.state import Analysis
 from rbdoflow.problem import Problem
+from rbdoflow.problem.design import NO_LIMIT
 
 RESIZE = 1.0
 """The move limit within which the sizes' gradients are trusted to say what a shape is worth."""

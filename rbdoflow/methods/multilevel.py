@@ -8,11 +8,11 @@ from rbdoflow.arrays import Array
 from rbdoflow.errors import RunLimitError
 from rbdoflow.methods.levels import Levels
 from rbdoflow.methods.optimizer import Optimum
-from rbdoflow.methods.redesign import NO_LIMIT
 from rbdoflow.methods.shape_search import is_apart, search
 from rbdoflow.methods.sora import Sora
 from rbdoflow.methods.state import Analysis, State, note, recall
 from rbdoflow.problem import Problem
+from rbdoflow.problem.design import NO_LIMIT
 
 FIRST_SHAPE_LIMIT = 0.5
 NEARLY_SETTLED = 2e-3
