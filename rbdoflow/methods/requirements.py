@@ -12,6 +12,7 @@ from scipy.special import ndtri
 
 from rbdoflow.arrays import Array, Indices, Mask
 from rbdoflow.methods.state import Analysis, Anchor
+from rbdoflow.probability.normal import log_density
 from rbdoflow.problem import Problem
 from rbdoflow.reliability.mpp import LARGEST_BETA, Band
 from rbdoflow.reliability.systems import Event, probability
@@ -29,7 +30,7 @@ def index_of(pf: float) -> float:
 
 
 def density_at(beta: float) -> float:
-    return float(np.exp(-(beta**2) / 2) / np.sqrt(2 * np.pi))
+    return float(np.exp(log_density(np.asarray(beta))))
 
 
 def stated_targets(problem: Problem) -> Array:

@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from rbdoflow.arrays import Array
+from rbdoflow.probability.normal import log_density
 
 # Linear interpolation on this grid puts the score within about 1e-5 down to probabilities of 1e-19.
 _HALF = np.concatenate([np.linspace(0, 9, 3000, endpoint=False), np.linspace(9, 37, 561)])
@@ -35,7 +36,7 @@ class Capacity:
         """The density of the capacity."""
         score = self.score(response)
         slope = np.interp(score, self._scores, np.gradient(self._values, self._scores))
-        normal = np.exp(-(score**2) / 2) / np.sqrt(2 * np.pi)
+        normal = np.exp(log_density(score))
         return np.divide(normal, slope, out=np.zeros_like(normal), where=slope > 0)
 
     def quantile(self, probability: Array | float) -> Array:
