@@ -1,4 +1,4 @@
 """Cheap approximations of an expensive function. Plain numpy in and out.
 
-Each has a function ``fit_<name>``, which returns a frozen object with ``predict``.
+Each is fitted once, most by a function ``fit_<name>``, and then has ``predict``.
 """

@@ -6,7 +6,8 @@ import pytest
 from rbdoflow.surrogates.classifier import Classifier
 from rbdoflow.surrogates.gaussian_process import GaussianProcess, Inputs
 from rbdoflow.surrogates.output_scale import OutputScale
-from rbdoflow.surrogates.piecewise import Join, Piecewise
+from rbdoflow.surrogates.piecewise import Join
+from rbdoflow.surrogates.piecewise_fit import fit_piecewise
 
 
 def points(count, seed=0):
@@ -20,7 +21,7 @@ def smooth(z):
 
 def fitted(function, count):
     z = points(count)
-    return Piecewise.fit(z, function(z)[:, None])
+    return fit_piecewise(z, function(z)[:, None])
 
 
 def errors(fit, function):
@@ -75,7 +76,7 @@ def test_noise_is_measured_and_smoothed_out():
     z = points(80)
     z = np.vstack([z, z[0] * 1.002, z[0] * 1.004])
     y = smooth(z) * (1 + 0.005 * np.random.default_rng(2).standard_normal(len(z)))
-    fit = Piecewise.fit(z, y[:, None])
+    fit = fit_piecewise(z, y[:, None])
     assert fit.noise == pytest.approx(0.005, rel=0.3)
     assert np.sqrt(np.mean(errors(fit, smooth) ** 2)) < 0.004
 
@@ -83,9 +84,9 @@ def test_noise_is_measured_and_smoothed_out():
 def test_a_form_gives_the_same_surrogate_again():
     z = points(40)
     y = np.maximum(z[:, 2:3] / z[:, :1], z[:, 3:] / z[:, 1:2])
-    first = Piecewise.fit(z, y)
+    first = fit_piecewise(z, y)
     assert np.array_equal(
-        Piecewise.fit(z, y, first.form).predict(points(20, 1)), first.predict(points(20, 1))
+        fit_piecewise(z, y, first.form).predict(points(20, 1)), first.predict(points(20, 1))
     )
 
 

@@ -11,7 +11,8 @@ from rbdoflow.problem.models import BlackBox
 from rbdoflow.problem.responses import distinct_rows
 from rbdoflow.surrogates.classifier import Classifier
 from rbdoflow.surrogates.gaussian_process import Inputs
-from rbdoflow.surrogates.piecewise import Piecewise, Uncertainty
+from rbdoflow.surrogates.piecewise import Uncertainty
+from rbdoflow.surrogates.piecewise_fit import fit_piecewise
 
 MOST_OWN_FITS = 8
 """With more outputs, the elements of a vector share one fit, which cannot have kinks."""
@@ -35,7 +36,7 @@ class ModelSurrogate:
         self.coordinates, self.columns = Coordinates(model), _column_groups(model, y)
         self.fitted_at = z = self.coordinates(z)
         earlier = training.forms if len(training.forms) == len(self.columns) else (None,) * len(self.columns)
-        self.fits = [Piecewise.fit(z, y[:, c], form) for c, form in zip(self.columns, earlier, strict=True)]
+        self.fits = [fit_piecewise(z, y[:, c], form) for c, form in zip(self.columns, earlier, strict=True)]
         self._inputs = Inputs(self.coordinates(self.z))
         self._breaks = None if ran.all() else _failure_region(self._plain(self.z), ~ran)
 

@@ -1,0 +1,123 @@
+"""Decides which run belongs to which piece of a surrogate, and how the pieces join, by marginal likelihood."""
+
+from collections.abc import Iterator
+from itertools import product
+
+import numpy as np
+
+from rbdoflow.arrays import Array, Indices
+from rbdoflow.surrogates.gaussian_process import GaussianProcess
+from rbdoflow.surrogates.max_affine import partitions
+from rbdoflow.surrogates.output_scale import OutputScale
+from rbdoflow.surrogates.piecewise import RELABELLINGS, SMOOTH, Form, Join, Piecewise, Runs, behind_chances
+from rbdoflow.surrogates.two_levels import two_levels
+
+GROWTH = 1.3
+"""The form is sought afresh whenever the runs have grown by this factor, or one of them is an outlier."""
+OUTLIER = 4.0
+"""In standard deviations of the prediction from the earlier runs."""
+RUNS_PER_CURVED_TERM = 4
+"""With fewer runs, only flat pieces are tried as a first guess."""
+
+
+def fit_piecewise(z: Array, y: Array, earlier: Form | None = None) -> Piecewise:
+    """Fit the outputs `y` (runs, columns) at the inputs `z`. `earlier` was fitted to the first of these runs."""
+    z, y = _without_apex(z, y)
+    runs, earlier = Runs(z, y), earlier if earlier and len(earlier.labels) <= len(z) else None
+    if earlier and len(earlier.labels) == len(z):
+        process = runs.process(earlier.scale, np.array(earlier.labels), np.array(earlier.hyperparameters))
+        return Piecewise(runs, earlier.scale, earlier.join, process).settled(earlier.searched_at)
+    best, searched_at = _search(runs, earlier)
+    return best.settled(searched_at)
+
+
+def _without_apex(z: Array, y: Array) -> tuple[Array, Array]:
+    """A resultant is exactly zero where its loads are. Such runs teach nothing, and would rule out the logarithm."""
+    is_apex = (y == 0).all(axis=1) & ((z == 0) & (np.ptp(z, axis=0) > 0)).any(axis=1)
+    others = y[~is_apex]
+    has_one_sign = len(others) > 2 and ((others > 0).all() or (others < 0).all())
+    return (z[~is_apex], others) if has_one_sign else (z, y)
+
+
+def _search(runs: Runs, earlier: Form | None) -> tuple[Piecewise, int]:
+    """The likeliest form, and the number of runs at the last search among all."""
+    count = len(runs.z)
+    candidates = list(_continued(runs, earlier)) if earlier and earlier.scale.suits(runs.y) else []
+    if earlier and len(candidates) == 1 and count < GROWTH * earlier.searched_at:
+        return candidates[0], earlier.searched_at
+    single = np.zeros(count, dtype=int)
+    candidates += [
+        _fitted(runs, scale, Join.SMOOTH, single, None) for scale in OutputScale.candidates(runs.y)
+    ]
+    best = min(candidates, key=lambda fit: fit.cost)
+    if runs.can_split and best.left_out_error() > SMOOTH:
+        candidates += [_fitted(runs, *split, None) for split in _splits(runs)]
+    best = min(candidates, key=lambda fit: fit.cost)
+    if best.join is not Join.SMOOTH and max(best.form.labels) == 1:
+        # A few runs behind a jump pass for a kink, and the two sides of a kink for a jump.
+        labels = np.array(best.form.labels)
+        others = (Join.MAX, Join.MIN) if best.join is Join.JUMP else (Join.JUMP,)
+        refits = [best, *(_fitted(runs, best.form.scale, join, labels, None) for join in others)]
+        # One of them may just have found better hyperparameters, so each join is also tried on the others' fits.
+        candidates += [fit.joined(join) for fit in refits for join in (best.join, *others)]
+    return min(candidates, key=lambda fit: fit.cost), count
+
+
+def _continued(runs: Runs, earlier: Form) -> Iterator[Piecewise]:
+    """The earlier form with each new run in the piece that predicts it best, and with an outlier in a new piece."""
+    labels, start = np.array(earlier.labels), np.array(earlier.hyperparameters)
+    known, y = len(labels), runs.standard(earlier.scale)[0]
+    process = GaussianProcess(runs.inputs, runs.z[:known], y[:known], labels, start)
+    errors = y[known:, :1] - process.predict(runs.z[known:])[:, :, 0]
+    new = np.abs(errors).argmin(axis=1)
+    yield _fitted(runs, earlier.scale, earlier.join, np.r_[labels, new], start)
+    errors = errors[np.arange(len(new)), new]
+    scores = errors / np.hypot(process.predict_std(runs.z[known:], new), max(process.nugget, SMOOTH))
+    worst = int(np.argmax(np.abs(scores)))
+    if abs(scores[worst]) > OUTLIER and runs.can_split:
+        kink = Join.MAX if scores[worst] > 0 else Join.MIN
+        joins = [kink, Join.JUMP] if earlier.join is Join.SMOOTH else [earlier.join]
+        new[worst] = 1 - new[worst] if earlier.join is Join.JUMP else labels.max() + 1
+        yield from (_fitted(runs, earlier.scale, join, np.r_[labels, new], start) for join in joins)
+
+
+def _splits(runs: Runs) -> Iterator[tuple[OutputScale, Join, Indices]]:
+    """First guesses at the pieces: the greatest or least of planes, and two levels."""
+    rng, kinked, gapped = np.random.default_rng(len(runs.z)), [], []
+    curved = np.hstack([runs.x, runs.x**2 / 2])
+    terms = [runs.x, curved] if len(curved) >= RUNS_PER_CURVED_TERM * curved.shape[1] else [runs.x]
+    for scale in OutputScale.candidates(runs.y):
+        y, _, _, log_slope = runs.standard(scale)
+        for (join, sign), x in product(((Join.MAX, 1.0), (Join.MIN, -1.0)), terms):
+            if fits := partitions(x, sign * y[:, 0], rng):
+                kinked.append((min(fit.cost for fit in fits) - log_slope, scale, join, fits))
+        cost, labels = two_levels(runs.x, y[:, 0])
+        gapped.append((cost - log_slope, scale, Join.JUMP, labels))
+    yield min(gapped, key=lambda guess: guess[0])[1:]
+    if kinked:
+        # The best planes also follow the curvature of each piece. The true kinks are those that gain most.
+        _, scale, join, fits = min(kinked, key=lambda guess: guess[0])
+        chosen = {int(np.argmin([fit.cost for fit in fits])), int(np.argmax([fit.gain for fit in fits]))}
+        yield from ((scale, join, fits[k].labels) for k in sorted(chosen))
+
+
+def _fitted(runs: Runs, scale: OutputScale, join: Join, labels: Indices, start: Array | None) -> Piecewise:
+    """Tune the hyperparameters and move runs to the piece that explains them best, in turn."""
+    y = runs.standard(scale)[0]
+    process = GaussianProcess.fit(runs.inputs, runs.z, y, labels, start)
+    for turn in range(RELABELLINGS if process.pieces > 1 else 0):
+        likeliest = _likeliest_labels(process, join)
+        if np.array_equal(likeliest, process.labels):
+            break
+        steps = 8 if turn % 2 == 0 else 15
+        process = GaussianProcess.fit(runs.inputs, runs.z, y, likeliest, process.hyperparameters, steps)
+    return Piecewise(runs, scale, join, process)
+
+
+def _likeliest_labels(process: GaussianProcess, join: Join) -> Indices:
+    """Each run's piece, as the other runs predict it. A run that is alone in its piece may stay there."""
+    means, stds = process.leave_one_out()
+    likelihoods = -(((process.y - means) / stds) ** 2) / 2 - np.log(stds)
+    if join is not Join.JUMP:
+        likelihoods -= behind_chances(process, -1.0 if join is Join.MIN else 1.0)  # all the others must
+    return np.unique(likelihoods.argmax(axis=1), return_inverse=True)[1]
