@@ -9,11 +9,13 @@ from rbdoflow.errors import ModelError
 from rbdoflow.problem.columns import Layout, Values
 from rbdoflow.problem.formulation import Formulation
 from rbdoflow.problem.grouping import OBJECTIVE
-from rbdoflow.problem.inequalities import ComparisonGroup, Key, run_steps
+from rbdoflow.problem.inequalities import Comparison, ComparisonGroup, Key, run_steps
 from rbdoflow.problem.models import BlackBox
 
 REACH = 3.0
 """An input's range covers the design bounds and this many standard deviations."""
+
+Sides = tuple[Array, Array]
 
 
 class StartPoint:
@@ -30,12 +32,13 @@ class StartPoint:
         """Run the models, give each its layouts and the range of its inputs, and return each inequality's length."""
         grouping = self._grouping
         sides = self._sides(grouping.deterministic + grouping.service + grouping.proof, again=False)
-        sizes = {key: self._size(key, *pair) for key, pair in sides.items()}
+        sizes = {comparison.key: self._size(comparison.key, *pair) for comparison, pair in sides}
         if sizes[OBJECTIVE] is not None:
             raise self._study.error(
                 OBJECTIVE, "the objective is a vector. Make it one number, with sum() or max()"
             )
-        for key, pair in sides.items():
+        for comparison, pair in sides:
+            key = comparison.key
             if key[0] != "proof_test" and any(np.isnan(side).any() for side in pair):
                 raise ModelError(
                     f"{'.'.join(key)} is undefined at the start design, with the random variables at their means."
@@ -59,9 +62,9 @@ class StartPoint:
             "constraints": {},
             "limit_states": {},
         }
-        for key, pair in self._sides(
-            grouping.deterministic + grouping.service + grouping.proof, again=True
-        ).items():
+        groups = grouping.deterministic + grouping.service + grouping.proof
+        for comparison, pair in self._sides(groups, again=True):
+            key = comparison.key
             lesser, greater = np.broadcast_arrays(pair[0].ravel(), pair[1].ravel())
             if key == OBJECTIVE:
                 description["objective"] = self._study.signed(greater[0]) if has_objective else None
@@ -69,10 +72,11 @@ class StartPoint:
             label = f"proof test: {key[-1]}" if key[0] == "proof_test" else key[-1]
             for name, low, high in zip(Layout({label: sizes[key]}).labels, lesser, greater, strict=True):
                 section = "constraints" if key[0] == "constraints" else "limit_states"
-                description[section][name] = {"lesser": low, "greater": high, "holds": bool(low <= high)}
+                holds = low < high if comparison.strict else low <= high
+                description[section][name] = {"lesser": low, "greater": high, "holds": bool(holds)}
         return description
 
-    def _sides(self, groups: list[ComparisonGroup], again: bool) -> dict[Key, tuple[Array, Array]]:
+    def _sides(self, groups: list[ComparisonGroup], again: bool) -> list[tuple[Comparison, Sides]]:
         """Unless ``again``, a model runs only once, whatever inputs a later group gives it."""
 
         def call(model: BlackBox, values: Values) -> Values:
@@ -82,11 +86,11 @@ class StartPoint:
                 model.outputs = Layout.of(self._outputs[model])
             return self._outputs[model]
 
-        return {
-            comparison.key: pair
+        return [
+            compared
             for group in groups
-            for comparison, pair in zip(group.comparisons, group.sides(self._start, call), strict=True)
-        }
+            for compared in zip(group.comparisons, group.sides(self._start, call), strict=True)
+        ]
 
     def _size(self, key: Key, lesser: Array, greater: Array) -> int | None:
         lengths = {side.shape[1] for side in (lesser, greater) if side.ndim == 2}

@@ -98,3 +98,9 @@ def test_a_bad_distribution_is_refused_at_its_line(build):
 def test_an_undefined_start_names_the_limit_state(build):
     with pytest.raises(ModelError, match=r"limit_states.g is undefined at the start"):
         build(analysis({"A": normal(-1, 1)}, "sqrt(A) <= 1")).describe_start()
+
+
+@pytest.mark.parametrize(("safe", "holds"), [("A <= 1", True), ("A < 1", False), ("A > 1", False)])
+def test_equal_sides_at_the_start_break_a_strict_inequality(build, safe, holds):
+    description = build(analysis({"A": normal(1, 1)}, safe)).describe_start()
+    assert description["limit_states"]["g"]["holds"] is holds
