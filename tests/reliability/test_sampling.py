@@ -6,10 +6,11 @@ import pytest
 from scipy import stats
 from support.hard_cases import Q, expected
 
+from rbdoflow.reliability.sampling.capacity import Capacity
 from rbdoflow.reliability.sampling.estimate import SamplingPlan, generator, standard_normal
 from rbdoflow.reliability.sampling.importance import importance_sampling
 from rbdoflow.reliability.sampling.monte_carlo import monte_carlo
-from rbdoflow.reliability.sampling.separable import Capacity, separable_monte_carlo
+from rbdoflow.reliability.sampling.separable import separable_monte_carlo
 from rbdoflow.reliability.sampling.subset import subset_simulation
 from rbdoflow.reliability.systems import Event
 
@@ -155,14 +156,13 @@ def test_capacity_matches_its_distribution_far_into_the_tail(sign):
     law, capacity = stats.lognorm(0.3, scale=200), Capacity(0, lambda z: 200 * np.exp(0.3 * sign * z))
     probabilities = np.array([1e-15, 1e-7, 0.02, 0.5, 0.999])
     values = law.ppf(probabilities)
-    assert capacity.cdf(values) == pytest.approx(probabilities, rel=1e-4, abs=0)
+    assert Q(-capacity.score(values)) == pytest.approx(probabilities, rel=1e-4, abs=0)
     assert capacity.pdf(values) == pytest.approx(law.pdf(values), rel=1e-4, abs=0)
-    assert capacity.quantile(probabilities) == pytest.approx(values)
 
 
 def test_bounded_capacity():
     capacity = Capacity(0, lambda z: 2 + stats.norm.cdf(z))
-    assert capacity.cdf(np.array([1.0, 2.25, 4.0])) == pytest.approx([0, 0.25, 1], abs=1e-6)
+    assert Q(-capacity.score(np.array([1.0, 2.25, 4.0]))) == pytest.approx([0, 0.25, 1], abs=1e-6)
     assert capacity.pdf(np.array([1.0, 2.25, 4.0])) == pytest.approx([0, 1, 0], abs=1e-5)
 
 

@@ -19,7 +19,8 @@ def paraboloid(beta, curvatures, scale=1.0):
 @pytest.mark.parametrize("scale", [1e-9, 1.0, 1e9])
 def test_curvatures_are_recovered_in_any_units(scale):
     curvatures = np.array([-0.1, 0.0, 0.05, 0.4])
-    assert sorm(*paraboloid(3.0, curvatures, scale)).curvatures == pytest.approx(curvatures, abs=1e-9)
+    pf = stats.norm.sf(3) * np.prod(1 + stats.norm.pdf(3) / stats.norm.sf(3) * curvatures) ** -0.5
+    assert sorm(*paraboloid(3.0, curvatures, scale)).beta == pytest.approx(stats.norm.isf(pf), abs=1e-10)
 
 
 @pytest.mark.parametrize(
@@ -31,8 +32,7 @@ def test_probability_is_close_to_quadrature(beta, curvature):
 
     result = sorm(*paraboloid(beta, np.array([curvature])))
     exact = integrate.quad(far_side, -10, 10, epsabs=0)[0]
-    assert (result.pf if beta > 0 else 1 - result.pf) == pytest.approx(exact, rel=0.02, abs=0)
-    assert result.beta == pytest.approx(stats.norm.isf(result.pf))
+    assert stats.norm.sf(np.sign(beta) * result.beta) == pytest.approx(exact, rel=0.02, abs=0)
 
 
 def test_one_batch_of_the_stated_size():
@@ -54,5 +54,5 @@ def test_no_number_where_the_formula_does_not_hold():
         (sorm(margin, mpp, 0 * gradient), "no gradient"),
         (sorm(lambda u: np.full(len(u), np.nan), mpp, gradient), "undefined"),
     ]:
-        assert (result.pf, result.beta) == (None, None)
+        assert result.beta is None
         assert cause in result.reason

@@ -13,6 +13,7 @@ from rbdoflow.reliability.sampling.estimate import (
     Estimate,
     Margins,
     SamplingPlan,
+    block_rows,
     from_bound,
     from_count,
     from_mean,
@@ -114,7 +115,7 @@ def sample_until_precise(
 ) -> None:
     """Call `step(rows)` block by block until the plan is met."""
     keep_heap()
-    limit, block = plan.samples or plan.max_samples, plan.rows(dim)
+    limit, block = plan.samples or plan.max_samples, block_rows(dim)
     for done in range(0, limit, block):
         step(min(block, limit - done))
         if plan.samples is None and all(accumulator.precise(plan) for accumulator in accumulators):

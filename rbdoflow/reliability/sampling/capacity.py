@@ -3,7 +3,6 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from rbdoflow.arrays import Array
 from rbdoflow.probability.normal import log_density
@@ -29,12 +28,8 @@ class Capacity:
         self._scores, self._values = _rising_stretch(values[:: int(self.sign)])
 
     def score(self, response: Array | float) -> Array:
-        """Phi^-1(cdf): the capacity is below the response where sign * u[coordinate] is below this."""
+        """Phi^-1(P(capacity < response)). The capacity is the lower where sign * u[coordinate] is below this."""
         return np.asarray(np.interp(response, self._values, self._scores, left=-np.inf, right=np.inf))
-
-    def cdf(self, response: Array | float) -> Array:
-        """P(capacity < response)."""
-        return ndtr(self.score(response))
 
     def pdf(self, response: Array | float) -> Array:
         """The density of the capacity."""
@@ -42,11 +37,6 @@ class Capacity:
         slope = np.interp(score, self._scores, np.gradient(self._values, self._scores))
         normal = np.exp(log_density(score))
         return np.divide(normal, slope, out=np.zeros_like(normal), where=slope > 0)
-
-    def quantile(self, probability: Array | float) -> Array:
-        """The capacity that is not reached with this probability."""
-        scores = np.clip(ndtri(probability), self._scores[0], self._scores[-1])
-        return np.reshape(self.function(self.sign * np.ravel(scores)), np.shape(probability))
 
 
 def _rising_stretch(values: Array) -> tuple[Array, Array]:

@@ -58,13 +58,8 @@ class SamplingPlan:
     samples: int | None = None
     max_samples: int = 10_000_000
     boundary: int = 0
-    block: int | None = None
     survivors: int = 0
     """The fewest samples that must not fail. A pf near 1 has a small c.o.v. long before its beta is known."""
-
-    def rows(self, dim: int) -> int:
-        """Rows per call of the margins."""
-        return self.block or block_rows(dim)
 
 
 def block_rows(dim: int) -> int:

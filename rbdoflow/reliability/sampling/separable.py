@@ -24,8 +24,6 @@ from rbdoflow.reliability.sampling.estimate import (
     standard_normal,
 )
 
-__all__ = ["Capacity", "separable_monte_carlo"]
-
 Interval = tuple[Array | float, Array | float]
 WHOLE_LINE: Interval = (-np.inf, np.inf)
 

@@ -15,6 +15,8 @@ from rbdoflow.reliability.sampling.regions import Region
 
 SCALES = (1.0, 1.5, 2.0, 3.0, 4.5)
 """About a factor of 1.5 apart. The widest makes a region at beta 8 common."""
+EXTRAPOLATED_FROM = 2.0
+"""The scale that gives a rough probability: a region at a usual beta is hit there."""
 COMMON_BETA = 1.9
 """A half-space this far out holds about 3% of a sample, which is plenty of hits."""
 SWEEP_HITS = 50
@@ -89,9 +91,9 @@ class InflatedSamples:
                 break
         return np.concatenate(found)
 
-    def extrapolated(self, region: Region, scale: float = 2.0) -> float:
+    def extrapolated(self, region: Region) -> float:
         """The probability that the region would have if it were a half-space: beta grows with the scale."""
-        return float(ndtr(scale * ndtri(self.rate(region, scale))))
+        return float(ndtr(EXTRAPOLATED_FROM * ndtri(self.rate(region, EXTRAPOLATED_FROM))))
 
 
 def widest_scale(pf: float) -> float:
