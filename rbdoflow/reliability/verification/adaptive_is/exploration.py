@@ -128,13 +128,7 @@ def along_axes(margins: Margins, dim: int, region: Region, pf: float) -> Array:
     centre = np.zeros(dim)
     if region.holds(margins(centre[None]))[0]:
         centre = np.resize([1.0, -1.0], dim)
-    found = []
-    for values in (distances, -distances):
-        g = margins_on_axes(margins, centre, np.repeat(values[:, None], dim, axis=1))
-        inside = np.array([region.holds(one) for one in g])
-        axes = np.flatnonzero(inside.any(axis=0))
-        found.append(_moved(centre, axes, values[inside.argmax(axis=0)[axes]]))
-    return np.concatenate(found)
+    return _nearest_on_axes(margins, region, centre, distances)
 
 
 def around_mean(margins: Margins, region: Region, points: Array) -> Array:
@@ -147,8 +141,13 @@ def around_mean(margins: Margins, region: Region, points: Array) -> Array:
     if not len(centre) or region.holds(margins(centre[None]))[0]:
         return np.empty((0, points.shape[1]))
     centre[np.abs(centre) < SHARED] = 0.0
+    return _nearest_on_axes(margins, region, centre, AROUND_MEAN)
+
+
+def _nearest_on_axes(margins: Margins, region: Region, centre: Array, distances: Array) -> Array:
+    """Set each coordinate of `centre` in turn to the rising `distances`, of either sign, and keep the first hit."""
     found = []
-    for values in (AROUND_MEAN, -AROUND_MEAN):
+    for values in (distances, -distances):
         g = margins_on_axes(margins, centre, np.repeat(values[:, None], len(centre), axis=1))
         inside = np.array([region.holds(one) for one in g])
         axes = np.flatnonzero(inside.any(axis=0))
