@@ -96,15 +96,15 @@ def _with_reliability(problem: Problem, state: State[Any], baseline: dict[str, A
 def _with_targets(problem: Problem, state: State[Any]) -> State[Any]:
     """Fill in the targets given as ``pf: baseline``."""
     targets, analysis = Targets.of(problem, state), state.current
-    target_betas, errors = state.target_betas.copy(), {}
-    betas = np.array([state.sorm_betas.get(j, beta) for j, beta in enumerate(analysis.betas)])
+    target_betas, errors, betas = state.target_betas.copy(), {}, state.refined_betas
+    without_sorm = {j: "SORM has no answer" for j, beta in state.sorm_betas.items() if np.isnan(beta)}
     for i in np.flatnonzero(set_by_baseline(problem)).tolist():
         if i in analysis.sampled:
             target_betas[i], errors[i] = analysis.sampled[i], analysis.error[i]
             continue
         modes = list(targets.events[i].fails)
         for j in modes:
-            cause = analysis.linearizations[j].reason
+            cause = analysis.linearizations[j].reason or without_sorm.get(j)
             if cause and (len(modes) == 1 or betas[j] < betas[modes].min() + IRRELEVANT):
                 raise ModelError(
                     f"the baseline's failure probability, which is the target, cannot be found: for"

@@ -205,6 +205,13 @@ class State(Generic[MethodState]):
         return self.analysis
 
     @property
+    def refined_betas(self) -> Array:
+        """Of each mode in the last analysis: SORM's beta where it has an answer, else the analysis's own."""
+        betas = self.current.betas
+        second_order = np.array([self.sorm_betas.get(j, np.nan) for j in range(len(betas))])
+        return np.where(np.isnan(second_order), betas, second_order)
+
+    @property
     def last_step(self) -> Step:
         """The last optimization, for the code that comes after one."""
         assert self.step is not None

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.special import ndtr
 from support.loop import solve
-from support.small_studies import normal, sizing
+from support.small_studies import STANDARD, normal, sizing, warns
 from support.ten_bar import solver_stresses
 
 from rbdoflow.errors import StudyError
@@ -177,3 +177,24 @@ def test_a_target_may_be_the_baselines():
     record = solve("stepped_beam", UNCHECKED, "proof_test=null", "system.pf=baseline")
     assert record["system"]["pf"] == pytest.approx(record["baseline"]["system"]["pf"], rel=0.01)
     assert record["objective"] == pytest.approx(259.1, rel=1e-3)
+
+
+def curved_as_the_baseline(limit_states, **sections):
+    """A study by SORM whose baseline is d = 3. There each `ring` below curves too tightly for it."""
+    study = sizing(STANDARD, {}, baseline={"set": {"X": 3}}, reliability={"name": "sorm"}, **sections)
+    return study | {"limit_states": limit_states}
+
+
+@pytest.mark.parametrize("mode", ["report", "correct"])
+def test_a_baselines_target_that_sorm_cannot_find_is_not_dropped(mode):
+    study = curved_as_the_baseline({"ring": {"safe": "X + 0.16 * Y**2 <= d", "pf": "baseline"}})
+    record = solve(study, f"verify.mode={mode}")
+    assert record["status"] == "failed"
+    assert "for ring, SORM has no answer. State the target" in record["reason"]
+
+
+def test_a_far_mode_without_a_second_order_beta_does_not_cost_a_system_its_target():
+    states = {"plane": {"safe": "X <= d"}, "ring": {"safe": "X + 0.0542 * Y**2 <= d + 6"}}
+    record = solve(curved_as_the_baseline(states, system={"pf": "baseline"}), UNCHECKED)
+    assert warns(record, "SORM has no answer for ring")
+    assert (record["status"], record["objective"]) == ("converged", pytest.approx(3, abs=0.01))

@@ -63,8 +63,7 @@ def _by_study_method(surrogates: Surrogates, goal: Goal, state: State, design: A
         curved = with_curvature(
             view, replace(state, analysis=analysis, sorm_betas={}), analysis.linearizations
         )
-        second_order = np.array([curved.sorm_betas.get(j, np.nan) for j in range(len(analysis.betas))])
-        analysis = replace(analysis, betas=np.where(np.isnan(second_order), analysis.betas, second_order))
+        analysis = replace(analysis, betas=curved.refined_betas)
     lost = {j for j, linear in analysis.linearizations.items() if linear.reason}
     return np.array(
         [np.nan if lost & {*targets.events[i].modes} else targets.beta_of(i, analysis) for i in goal.events]
