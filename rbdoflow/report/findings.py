@@ -97,9 +97,14 @@ class Finding:
         return (pf or 0.0) / (pf_of(self.target) or sys.float_info.min)
 
     @property
+    def is_certain(self) -> bool:
+        """Whether the analysis or the check finds a pf of 1, which has no finite beta."""
+        return 1 in (self.entry.get("pf"), self.check.get("pf"))
+
+    @property
     def reserve(self) -> float:
         """How far the lower of the two betas lies above the target (above zero, without one)."""
-        if 1 in (self.entry.get("pf"), self.check.get("pf")):
+        if self.is_certain:
             return -math.inf
         known = [beta for beta in (self.beta, self.sampled) if beta is not None]
         return min(known, default=math.inf) - (self.target or 0.0)
@@ -131,17 +136,17 @@ def findings(record: Record) -> list[Finding]:
 
 def governing(record: Record) -> Finding | None:
     """Return what limits safety in service: the least reserve over a target, else the lowest beta."""
-    rows = [row for row in _unsorted(record) if row.leading_beta is not None]
-    rows = [row for row in rows if row.entry is not record.get("proof_test")]
-    return min(
-        rows,
-        key=lambda row: (row.target is None, (row.leading_beta or 0.0) - (row.target or 0.0)),
-        default=None,
-    )
+
+    def rank(row: Finding) -> tuple[bool, float]:
+        beta = -math.inf if row.leading_beta is None else row.leading_beta
+        return row.target is None, beta - (row.target or 0.0)
+
+    rows = [row for row in _unsorted(record) if row.leading_beta is not None or row.is_certain]
+    return min((row for row in rows if row.entry is not record.get("proof_test")), key=rank, default=None)
 
 
 def worst_beta(record: Record) -> float | None:
-    """Return the beta that governs safety in service."""
+    """Return the beta that governs safety in service; None also where a certain failure has none."""
     row = governing(record)
     return row.leading_beta if row else None
 

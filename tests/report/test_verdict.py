@@ -96,3 +96,8 @@ def test_an_analysis_with_a_proof_test_leads_with_the_probability_after_it():
     detail = verdict(record).detail
     assert "service, given that the proof test is passed:" in detail and "pf 1.42e-3" in detail
     assert [row.label for row in findings(record)] == ["service", "Proof test"]
+
+
+def test_a_certain_failure_is_not_hidden_behind_the_beta_of_a_sound_limit_state():
+    doomed = {"beta": None, "target_beta": 3.0, "check": {"pf": 1.0, "meets_target": False}}
+    assert worst_beta(summary(limit_states={"sound": limit_state(4.0), "doomed": doomed})) is None
