@@ -51,6 +51,11 @@ def truncated(law: Marginal, lower: Array, upper: Array) -> Marginal:
     b = np.where(upper >= law.support[1], np.inf, law.to_normal(upper))
     rule = "the law has no probability in the range of truncate. Its parameters are those before the cut"
     require((least <= most) & (a < b) & (a < Z_MAX) & (b > -Z_MAX), rule, lower=lower, upper=upper)
+    return between_scores(law, a, b, least, most)
+
+
+def between_scores(law: Marginal, a: Array, b: Array, least: Array, most: Array) -> Marginal:
+    """The law given that its normal score lies between a and b, where its values are `least` and `most`."""
 
     def forward(z: Array) -> Array:
         return np.clip(law.forward(truncated_quantile(a, b, log_ndtr(z), log_ndtr(-z))), least, most)

@@ -9,6 +9,7 @@ from rbdoflow.probability import derived, families, standard
 from rbdoflow.probability.families import INFINITY, ZERO, Marginal, require
 from rbdoflow.probability.names import check_parameters, unknown_law
 from rbdoflow.probability.statements import (
+    MOMENTS,
     by_location_and_scale,
     by_scale_and_spread,
     moments_between_bounds,
@@ -19,7 +20,6 @@ from rbdoflow.probability.truncated import truncated_normal
 __all__ = ["Marginal", "marginal"]
 
 Values = dict[str, Array]
-MOMENTS = ("mean", "std", "cov")
 BOUNDS = ("lower", "upper")
 FAMILIES: dict[str, Callable[..., Marginal]] = {
     "normal": families.normal,

@@ -13,7 +13,7 @@ from rbdoflow.probability.standard import PositiveFamily
 
 Statements = Mapping[str, Array]
 
-MOMENTS = {"mean", "std", "cov"}
+MOMENTS = ("mean", "std", "cov")
 LEAST_SPREAD = 1e-9  # stands for no scatter at all, at which shape parameters are infinite
 SPREADS = np.geomspace(1e-7, 10.0, 161)  # where a spread is sought, in steps of 12%
 

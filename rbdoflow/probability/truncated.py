@@ -1,13 +1,14 @@
 """The truncated normal whose mean and standard deviation are those after truncation."""
 
+from dataclasses import replace
 from functools import cache, lru_cache
 
 import numpy as np
-from scipy.special import log_ndtr, roots_legendre
+from scipy.special import roots_legendre
 
 from rbdoflow.arrays import Array
-from rbdoflow.probability.families import Marginal, require
-from rbdoflow.probability.normal import log_mass, score, truncated_quantile
+from rbdoflow.probability.derived import between_scores
+from rbdoflow.probability.families import Marginal, normal, require
 
 # A log-concave density of unit variance falls at least like exp(-|y|): nothing lies beyond this.
 REACH = 40.0
@@ -51,12 +52,5 @@ def truncated_normal(mean: Array, std: Array, lower: Array, upper: Array) -> Mar
     require(np.isfinite(stretch), rule, mean=mean, std=std, lower=lower, upper=upper)
     centre, spread = mean + std * shift, std * stretch
     a, b = (lower - centre) / spread, (upper - centre) / spread
-
-    def forward(z: Array) -> Array:
-        return np.clip(centre + spread * truncated_quantile(a, b, log_ndtr(z), log_ndtr(-z)), lower, upper)
-
-    def backward(x: Array) -> Array:
-        y, whole = (x - centre) / spread, log_mass(a, b)
-        return np.where(np.isnan(x), np.nan, score(log_mass(a, y) - whole, log_mass(y, b) - whole))
-
-    return Marginal(mean, std, (lower, upper), forward, backward)
+    cut = between_scores(normal(centre, spread), a, b, lower, upper)
+    return replace(cut, known_mean=mean, known_std=std)
