@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import log_ndtr, ndtri_exp
 
 from rbdoflow.arrays import Array
-from rbdoflow.probability.families import INFINITY, Z_MAX, Marginal, require
+from rbdoflow.probability.law import INFINITY, Z_MAX, Marginal, require
 from rbdoflow.probability.normal import log_mass, score, truncated_quantile
 
 EXTREMES = {"maximum_of": 1.0, "minimum_of": -1.0}

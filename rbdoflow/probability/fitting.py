@@ -17,7 +17,7 @@ from scipy import special
 from rbdoflow.arrays import Array
 from rbdoflow.probability import standard
 from rbdoflow.probability.derived import placed
-from rbdoflow.probability.families import INFINITY, ZERO, Marginal, by_tail
+from rbdoflow.probability.law import INFINITY, ZERO, Marginal, by_tail
 from rbdoflow.probability.marginals import BOUNDS, DEFAULT_BOUNDS, NATIVE, marginal
 
 LEAST_RESULTS = 3  # where table D1 of EN 1990 starts, for an unknown scatter

@@ -6,7 +6,7 @@ import numpy as np
 
 from rbdoflow.arrays import Array, Mask
 from rbdoflow.probability import derived, families, standard
-from rbdoflow.probability.families import INFINITY, ZERO, Marginal, require
+from rbdoflow.probability.law import INFINITY, ZERO, Marginal, require
 from rbdoflow.probability.names import check_parameters, unknown_law
 from rbdoflow.probability.statements import (
     MOMENTS,

@@ -13,7 +13,7 @@ from functools import cache
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.probability.families import Marginal
+from rbdoflow.probability.law import Marginal
 
 TERMS = 160
 GRID = np.linspace(-12.0, 12.0, 801)

@@ -8,7 +8,7 @@ import numpy as np
 from scipy import stats
 
 from rbdoflow.arrays import Array
-from rbdoflow.probability.families import MANY_VALUES, Marginal, by_tail, require
+from rbdoflow.probability.law import MANY_VALUES, Marginal, by_tail, require
 from rbdoflow.probability.normal import score
 from rbdoflow.probability.scipy_tails import tail_quantile
 

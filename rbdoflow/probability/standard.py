@@ -8,7 +8,8 @@ from scipy import special
 
 from rbdoflow.arrays import Array
 from rbdoflow.probability import families
-from rbdoflow.probability.families import INFINITY, ZERO, Marginal, hazard, power_cov
+from rbdoflow.probability.families import hazard, power_cov
+from rbdoflow.probability.law import INFINITY, ZERO, Marginal
 
 ONE = np.array(1.0)
 GUMBEL_STD = np.array(np.pi / np.sqrt(6))

@@ -8,7 +8,7 @@ from scipy.special import ndtri
 
 from rbdoflow.arrays import Array
 from rbdoflow.probability.derived import placed
-from rbdoflow.probability.families import ZERO, Marginal, require
+from rbdoflow.probability.law import ZERO, Marginal, require
 from rbdoflow.probability.standard import PositiveFamily
 
 Statements = Mapping[str, Array]

@@ -8,7 +8,8 @@ from scipy.special import roots_legendre
 
 from rbdoflow.arrays import Array
 from rbdoflow.probability.derived import between_scores
-from rbdoflow.probability.families import Marginal, normal, require
+from rbdoflow.probability.families import normal
+from rbdoflow.probability.law import Marginal, require
 
 # A log-concave density of unit variance falls at least like exp(-|y|): nothing lies beyond this.
 REACH = 40.0

@@ -11,8 +11,8 @@ import numpy as np
 
 from rbdoflow.arrays import Array, Mask
 from rbdoflow.probability import nataf
-from rbdoflow.probability.families import ParameterError
 from rbdoflow.probability.field import field_modes
+from rbdoflow.probability.law import ParameterError
 from rbdoflow.problem.columns import Layout, Values
 from rbdoflow.problem.design_space import DesignSpace
 from rbdoflow.problem.laws import Laws, mean_of
