@@ -7,7 +7,8 @@ from scipy import stats
 from support.hard_cases import Q, expected
 
 from rbdoflow.reliability.sampling.capacity import Capacity
-from rbdoflow.reliability.sampling.estimate import SamplingPlan, generator, standard_normal
+from rbdoflow.reliability.sampling.draws import generator, standard_normal
+from rbdoflow.reliability.sampling.estimate import SamplingPlan
 from rbdoflow.reliability.sampling.importance import importance_sampling
 from rbdoflow.reliability.sampling.monte_carlo import monte_carlo
 from rbdoflow.reliability.sampling.separable import separable_monte_carlo

@@ -9,15 +9,14 @@ import numpy as np
 from rbdoflow.arrays import Array, Mask
 from rbdoflow.reliability.events import Event
 from rbdoflow.reliability.sampling.boundary import BoundarySamples, wants_boundary
+from rbdoflow.reliability.sampling.draws import block_rows, keep_heap
 from rbdoflow.reliability.sampling.estimate import (
     Estimate,
     Margins,
     SamplingPlan,
-    block_rows,
     from_bound,
     from_count,
     from_mean,
-    keep_heap,
     shortfall_note,
     undefined_note,
 )

@@ -6,7 +6,8 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 from rbdoflow.reliability.events import Event
-from rbdoflow.reliability.sampling.estimate import Estimate, SamplingPlan, generator, resample
+from rbdoflow.reliability.sampling.draws import generator, resample
+from rbdoflow.reliability.sampling.estimate import Estimate, SamplingPlan
 
 # The band |g| < h holds this share of pf. In an exponential tail that biases the density by 1.5%.
 BAND_SHARE = 0.6

@@ -9,6 +9,7 @@ import numpy as np
 from scipy.special import betaincinv
 
 from rbdoflow.arrays import Array
+from rbdoflow.reliability.sampling.draws import generator as generator
 
 Margins = Callable[[Array], Array]
 """Standard normal points (n, dim) to the margins of all modes (n, m). Below 0 fails; NaN is undefined."""
@@ -18,10 +19,6 @@ Verdict = Literal["impossible", "certain"]
 Z95 = 1.96
 NO_FAILURE_SEEN = 3.7
 """-log(0.025): with no failure in n samples, the 95% interval of pf ends at this over n."""
-BLOCK_NUMBERS = 2**18
-"""2 MB of doubles, which stay in the processor's cache."""
-FEWEST_ROWS, MOST_ROWS = 2048, 16384
-"""Of a block. Fewer would not hide the cost of a call, and more would overshoot the precision asked for."""
 
 
 @dataclass(frozen=True)
@@ -60,48 +57,6 @@ class SamplingPlan:
     boundary: int = 0
     survivors: int = 0
     """The fewest samples that must not fail. A pf near 1 has a small c.o.v. long before its beta is known."""
-
-
-def block_rows(dim: int) -> int:
-    """Enough rows to hide the cost of a call, and few enough to stay in the processor's cache."""
-    return int(np.clip(BLOCK_NUMBERS // max(dim, 1), FEWEST_ROWS, MOST_ROWS))
-
-
-def generator(seed: int, *stream: int) -> np.random.Generator:
-    """An independent stream of the seed. SFC64 is the fastest of numpy's generators."""
-    return np.random.Generator(np.random.SFC64([seed % 2**64, len(stream), *stream]))
-
-
-def standard_normal(rng: np.random.Generator, rows: int, dim: int) -> Array:
-    """Points stored column by column, which is how a model reads them.
-
-    Box-Muller on whole arrays takes about half the time of numpy's own normals, which are the largest
-    cost of a cheap model. The angle is single precision; the radius, which makes the tail, is double.
-    With numpy's, benchmarks/sampling.py does not always reach its goal of 1.5 times the speed of OpenTURNS.
-    """
-    pairs = (rows * dim + 1) // 2
-    radii = np.sqrt(-2 * np.log(1 - rng.random(pairs)))
-    angles = rng.random(pairs, dtype=np.float32) * np.float32(2 * np.pi)
-    z = np.empty(2 * pairs)
-    np.multiply(radii, np.cos(angles), out=z[:pairs])
-    np.multiply(radii, np.sin(angles), out=z[pairs:])
-    return z[: rows * dim].reshape(dim, rows).T
-
-
-def keep_heap() -> None:
-    """Stop glibc from returning each block's memory to the system, which costs as much as the arithmetic.
-
-    Freeing one large array raises its thresholds for that (M_MMAP_THRESHOLD in mallopt(3)). The array
-    is never touched, so it takes no memory. Without this, benchmarks/sampling.py runs at half the speed.
-    """
-    np.empty(24 * 2**20, dtype=np.uint8)
-
-
-def resample(weights: Array, count: int, rng: np.random.Generator) -> np.ndarray:
-    """`count` ascending indices in proportion to `weights`, by systematic resampling."""
-    edges = np.cumsum(weights)
-    marks = (np.arange(count) + rng.random()) * (edges[-1] / count)
-    return np.minimum(np.searchsorted(edges, marks, side="right"), len(weights) - 1)
 
 
 def from_count(method: str, failures: int, trials: int, samples: int) -> Estimate:

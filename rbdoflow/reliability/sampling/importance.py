@@ -7,7 +7,8 @@ import numpy as np
 from rbdoflow.arrays import Array
 from rbdoflow.reliability.events import Event
 from rbdoflow.reliability.sampling.accumulators import sample_events
-from rbdoflow.reliability.sampling.estimate import Estimate, Margins, SamplingPlan, generator
+from rbdoflow.reliability.sampling.draws import generator
+from rbdoflow.reliability.sampling.estimate import Estimate, Margins, SamplingPlan
 from rbdoflow.reliability.sampling.mixture import Mixture, blend, spheres
 
 # Drawn from the standard normal itself, so that no weight exceeds 10 however poor the centres are.

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.reliability.sampling.estimate import BLOCK_NUMBERS, resample
+from rbdoflow.reliability.sampling.draws import BLOCK_NUMBERS, resample
 
 FEWEST_ROWS = 256
 """Of a block of weights, however many the components: each block loops over them in Python."""

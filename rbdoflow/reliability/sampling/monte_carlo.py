@@ -4,7 +4,8 @@ from collections.abc import Sequence
 
 from rbdoflow.reliability.events import Event
 from rbdoflow.reliability.sampling.accumulators import sample_events
-from rbdoflow.reliability.sampling.estimate import Estimate, Margins, SamplingPlan, generator, standard_normal
+from rbdoflow.reliability.sampling.draws import generator, standard_normal
+from rbdoflow.reliability.sampling.estimate import Estimate, Margins, SamplingPlan
 
 
 def monte_carlo(margins: Margins, dim: int, events: Sequence[Event], plan: SamplingPlan) -> list[Estimate]:

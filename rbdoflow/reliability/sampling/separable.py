@@ -15,14 +15,8 @@ from rbdoflow.reliability.events import Event
 from rbdoflow.reliability.sampling.accumulators import EventAccumulator, sample_until_precise
 from rbdoflow.reliability.sampling.boundary import wants_boundary
 from rbdoflow.reliability.sampling.capacity import Capacity
-from rbdoflow.reliability.sampling.estimate import (
-    Estimate,
-    Margins,
-    SamplingPlan,
-    generator,
-    resample,
-    standard_normal,
-)
+from rbdoflow.reliability.sampling.draws import generator, resample, standard_normal
+from rbdoflow.reliability.sampling.estimate import Estimate, Margins, SamplingPlan
 
 Interval = tuple[Array | float, Array | float]
 WHOLE_LINE: Interval = (-np.inf, np.inf)

@@ -13,13 +13,12 @@ import numpy as np
 from rbdoflow.arrays import Array, Indices
 from rbdoflow.reliability.events import Event
 from rbdoflow.reliability.sampling.boundary import BoundarySamples, wants_boundary
+from rbdoflow.reliability.sampling.draws import generator, resample
 from rbdoflow.reliability.sampling.estimate import (
     NO_FAILURE_SEEN,
     Estimate,
     Margins,
     SamplingPlan,
-    generator,
-    resample,
     shortfall_note,
 )
 from rbdoflow.reliability.sampling.regions import Region, RegionEstimate, assemble, split, unreached

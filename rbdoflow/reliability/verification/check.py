@@ -8,7 +8,8 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 from rbdoflow.reliability.events import Event
-from rbdoflow.reliability.sampling.estimate import Estimate, Margins, keep_heap
+from rbdoflow.reliability.sampling.draws import keep_heap
+from rbdoflow.reliability.sampling.estimate import Estimate, Margins
 from rbdoflow.reliability.sampling.regions import (
     Region,
     RegionEstimate,

@@ -3,7 +3,8 @@
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.reliability.sampling.estimate import Margins, resample
+from rbdoflow.reliability.sampling.draws import resample
+from rbdoflow.reliability.sampling.estimate import Margins
 from rbdoflow.reliability.sampling.mixture import Mixture, blend, spheres
 from rbdoflow.reliability.sampling.regions import Region
 from rbdoflow.reliability.verification.adaptive_is.estimator import ImportanceEstimator, SampleBudget

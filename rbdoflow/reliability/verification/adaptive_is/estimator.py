@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.reliability.sampling.estimate import Margins, block_rows
+from rbdoflow.reliability.sampling.draws import block_rows
+from rbdoflow.reliability.sampling.estimate import Margins
 from rbdoflow.reliability.sampling.mixture import Mixture
 from rbdoflow.reliability.sampling.regions import Region, RegionEstimate
 

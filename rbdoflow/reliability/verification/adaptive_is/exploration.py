@@ -10,7 +10,8 @@ import numpy as np
 from scipy.special import chdtri, ndtr, ndtri
 
 from rbdoflow.arrays import Array, Indices, Mask
-from rbdoflow.reliability.sampling.estimate import Margins, block_rows, generator, standard_normal
+from rbdoflow.reliability.sampling.draws import block_rows, generator, standard_normal
+from rbdoflow.reliability.sampling.estimate import Margins
 from rbdoflow.reliability.sampling.regions import Region
 
 SCALES = (1.0, 1.5, 2.0, 3.0, 4.5)

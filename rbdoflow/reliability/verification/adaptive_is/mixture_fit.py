@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from rbdoflow.arrays import Array, Indices
-from rbdoflow.reliability.sampling.estimate import resample
+from rbdoflow.reliability.sampling.draws import resample
 from rbdoflow.reliability.sampling.mixture import Component, Mixture, blend
 
 CLUSTER_COUNTS = (1, 3, 9, 27, 81, 243)

@@ -6,7 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.reliability.sampling.estimate import NO_FAILURE_SEEN, SamplingPlan, generator, shortfall_note
+from rbdoflow.reliability.sampling.draws import generator
+from rbdoflow.reliability.sampling.estimate import NO_FAILURE_SEEN, SamplingPlan, shortfall_note
 from rbdoflow.reliability.sampling.mixture import spheres
 from rbdoflow.reliability.sampling.regions import Region, RegionEstimate
 from rbdoflow.reliability.sampling.subset import FLOOR, SubsetLevel, descend, simulate, summarise
