@@ -16,9 +16,8 @@ from rbdoflow.probability.cubature import principal_axes, rule
 from rbdoflow.probability.multinormal import LOG_NEGLIGIBLE
 
 LINES = 4096
-LEANING = (
-    0.01  # of the lines towards the set's first face, which gives them a direction where the origin fails
-)
+LEANING = 0.01
+"""Of the lines towards the set's first face, which gives them a direction where the origin fails."""
 
 
 def log_union(normals: Array, offsets: Array, sets: Sequence[Sequence[int]]) -> float:

@@ -11,9 +11,8 @@ import numpy as np
 from rbdoflow.arrays import Array
 
 MOST_MODES = 1000
-FINER = (
-    0.1  # the factor leaves out this share of what the modes may, so that its rotation finds the best ones
-)
+FINER = 0.1
+"""The factor leaves out this share of what the modes may, so that its rotation finds the best ones."""
 
 
 def field_modes(points: Array, variance: float) -> Array:

@@ -15,7 +15,10 @@ from rbdoflow.study import Expression, Inequality
 
 @dataclass(frozen=True)
 class _Side:
-    """If the capacity is the lesser side, as in ``load <= strength(model)``, both sides change sign."""
+    """The side of an inequality that serves as its capacity.
+
+    ``sign`` is -1 if that is the lesser side, as in ``load <= strength(model)``: both sides then change sign.
+    """
 
     capacity: Expression
     variable: str

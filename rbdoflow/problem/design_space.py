@@ -10,6 +10,7 @@ from rbdoflow.problem.columns import Layout
 from rbdoflow.study import Study
 
 NO_LIMIT = 1e6
+"""A move limit so wide that only the bounds hold."""
 
 
 class DesignSpace:

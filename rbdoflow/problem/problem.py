@@ -155,5 +155,6 @@ class Problem(Formulation, Responses):
         return self.deterministic.evaluate(values, len(designs), self._call(len(designs), len(designs)))
 
     def _call(self, rows: int, width: int) -> Call:
+        """How models answer for ``rows`` rows in stencils of ``width``: by their stand-in, else linearized."""
         respond = self._respond or Linearized(width, self._bulk)
         return lambda model, values: model.outputs.split(respond(model, model.inputs.join(values, rows)))

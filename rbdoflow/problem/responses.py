@@ -11,6 +11,7 @@ from rbdoflow.problem.random_vector import RandomVector
 
 TINY_STEP = 1e-5
 TINY_DESIGN_STEP = 1e-6
+"""The steps of a stencil, in u and in design scales. No model runs at them: see ``finite_differences.Linearized``."""
 
 
 class Responses(ABC):

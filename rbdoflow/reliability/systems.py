@@ -99,7 +99,10 @@ def _log_survival(betas: Array, alphas: Array) -> float:
 
 
 def _conditional(event: Event, betas: Array, alphas: Array, pass_betas: Array, pass_alphas: Array) -> float:
-    """P(failure and passed) / P(passed). The numerator is integrated as such, never as a difference."""
+    """P(failure and passed) / P(passed). The numerator is integrated as such, never as a difference.
+
+    Parallel and mixed systems without a proof test come here too, with P(passed) = 1.
+    """
     log_passed = _log_survival(pass_betas, pass_alphas)
     if log_passed < np.log(SMALLEST):
         return 1.0

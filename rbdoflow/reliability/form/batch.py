@@ -13,6 +13,7 @@ from rbdoflow.surrogates.tana2 import Sample, Tana2, fit_tana2, fit_taylor
 
 EVERYWHERE: BetaRange = (-LARGEST_BETA, LARGEST_BETA)
 STEP = 1e-6
+"""For differences of the map from u to the physical variables, which cost no run."""
 
 
 class LimitStates(Protocol):

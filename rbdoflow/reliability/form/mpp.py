@@ -9,6 +9,7 @@ from rbdoflow.arrays import Array
 LARGEST_BETA = 37.0
 """The failure probability underflows past this."""
 LARGEST_STEP = 6.0
+"""The longest step of the search, in standard deviations. A small slope would ask for any length."""
 
 BetaRange = tuple[float, float]
 

@@ -158,9 +158,8 @@ def _ratio(
     ceiling = event.ceiling
     cov = math.hypot(math.sqrt(variance) / mean, divisor_cov)
     estimate = from_mean(method, mean / divisor, cov, samples, ceiling)
-    lower = min(
-        estimate.lower, (estimate.pf or 0.0) * (1 - NO_FAILURE_SEEN / samples)
-    )  # even if every sample failed
+    # The interval keeps a width even if every sample failed.
+    lower = min(estimate.lower, (estimate.pf or 0.0) * (1 - NO_FAILURE_SEEN / samples))
     return replace(estimate, lower=max(lower, 0.0), upper=min(estimate.upper + bound, ceiling))
 
 
