@@ -1,10 +1,10 @@
-"""Write files so that a reader, or a resumed study, never sees half of one."""
+"""Read, list and hash files, and write them so that a reader, or a resumed study, never sees half of one."""
 
 import hashlib
 import json
 import math
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -57,6 +57,17 @@ def write_json(path: Path, data: Any) -> None:
 def read_json(path: Path) -> Any:
     """Parse a JSON file; a damaged one raises ValueError."""
     return json.loads(path.read_bytes())
+
+
+def files_under(folder: Path, _above: tuple[Path, ...] = ()) -> Iterator[Path]:
+    """Yield the files at any depth, in order. Unlike `rglob` it follows links to folders, unless they lead back."""
+    for path in sorted(folder.rglob("*")):
+        if path.is_file():
+            yield path
+        elif path.is_symlink() and path.is_dir():
+            above = (*_above, path.parent.resolve())
+            if not any(one.is_relative_to(path.resolve()) for one in above):
+                yield from files_under(path, above)
 
 
 def sha256_file(path: Path) -> str:

@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
-from rbdoflow.files import sha256_file
+from rbdoflow.files import files_under, sha256_file
 from rbdoflow.study import Model, Study
 
 from .adapter import Adapter
@@ -53,7 +53,7 @@ def _installed() -> dict[str, EntryPoint]:
 def _files(path: Path) -> list[Path]:
     if not path.is_dir():
         return [path]
-    return [inner for inner in path.rglob("*") if inner.is_file() and "__pycache__" not in inner.parts]
+    return [inner for inner in files_under(path) if "__pycache__" not in inner.parts]
 
 
 def _name(path: Path, study: Study) -> str:

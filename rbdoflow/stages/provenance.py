@@ -10,7 +10,7 @@ from typing import Any
 from rbdoflow.errors import StudyError
 from rbdoflow.evaluation.evaluator import Evaluator
 from rbdoflow.evaluation.registry import build_adapter, content_hash
-from rbdoflow.files import plain
+from rbdoflow.files import files_under, plain
 from rbdoflow.stages import records
 from rbdoflow.stages.plan import Plan, make_plan
 from rbdoflow.study import Study
@@ -58,7 +58,7 @@ def _files(study: Study) -> dict[str, str]:
     listed = [path for model in study.models.values() for path in model.files]
     listed += [v.data.file for v in study.random.values() if v.data and v.data.file]
     listed += [v.table.file for v in study.discrete.values() if v.table]
-    paths = [study.path, *listed, *(inner for path in listed for inner in sorted(path.rglob("*")))]
+    paths = [study.path, *listed, *(inner for path in listed for inner in files_under(path))]
     return {os.path.relpath(path, study.path.parent): content_hash(path) for path in paths if path.is_file()}
 
 

@@ -87,6 +87,19 @@ def test_only_files_that_decide_the_result_invalidate_it(tmp_path, file, reruns)
     assert len(calls(tmp_path)) == 1 + reruns
 
 
+def test_an_edit_behind_a_link_in_a_listed_folder_invalidates_the_runs(tmp_path):
+    for name in ("data", "meshes"):
+        (tmp_path / name).mkdir()
+    (tmp_path / "data" / "mesh").symlink_to("../meshes")
+    # Links that lead back are not followed, or the runs would be part of their own fingerprint.
+    (tmp_path / "meshes" / "back").symlink_to("../data")
+    (tmp_path / "data" / "study").symlink_to("..")
+    for content in ("coarse", "coarse", "fine"):
+        (tmp_path / "meshes" / "nodes.txt").write_text(content)
+        evaluate(write_study(tmp_path, DOUBLE, files=["data"]), [1])
+    assert len(calls(tmp_path)) == 2
+
+
 def test_a_moved_study_and_store_are_reused(tmp_path):
     here, there = tmp_path / "here", tmp_path / "deeper" / "over there"
     here.mkdir()
