@@ -88,7 +88,7 @@ def overlaps(first: Key, second: Key) -> bool:
 
 def _setting(key: Key) -> Key:
     if short := short_key(kind_at(StudyFile, key)):
-        return (*key, short)
+        key = (*key, short)
     name = str(key[-1])
     rival = _RIVALS.get(name, name)
     return (*key[:-1], min(name, rival)) if rival in keys_of(kind_at(StudyFile, key[:-1])) else tuple(key)

@@ -52,13 +52,17 @@ def _swept_keys(document: Node, sweep: Node) -> list[Key]:
     if not isinstance(sweep.value, dict):
         raise document.error(["sweep"], f"expected a mapping. {example}")
     keys: list[Key] = []
+    settings: list[Key] = []  # those that take single values, not whole sections
     for dotted, values in sweep.value.items():
         key = resolve(document, dotted)
         if not isinstance(values.value, list) or not values.value:
             raise document.error(("sweep", dotted), f"expected a list of values. {example}")
-        if key[0] in ("sweep", "extends") or key in keys:
+        # The later key would win, and each point be labelled with a value that it does not have.
+        if key[0] in ("sweep", "extends") or key in keys or any(overlaps(key, one) for one in settings):
             raise document.error(("sweep", dotted), "cannot be swept, or is swept twice. Remove it")
         keys.append(key)
+        if not any(isinstance(node.value, dict) for node in values.value):
+            settings.append(key)
     if math.prod(len(values.value) for values in sweep.value.values()) > limits.SWEEP_POINTS:
         raise document.error(["sweep"], f"more than the limit of {limits.SWEEP_POINTS:,} combinations")
     return keys

@@ -155,6 +155,22 @@ def test_setting_pf_ends_a_sweep_of_beta(tmp_path):
     assert list(load(tmp_path, SWEEP, "limit_states.yielding.pf=0.01").sweep) == ["method"]
 
 
+def test_the_short_form_of_system_ends_a_sweep_of_its_kind(tmp_path):
+    study = load(tmp_path, BRACKET + "sweep: {system.kind: [series, parallel]}", "system=parallel")
+    assert [variant.system.kind for _, variant in study.variants()] == ["parallel"]
+
+
+@pytest.mark.parametrize("again", ["limit_states.yielding.pf: [0.1]", "method.name: [nested]"])
+def test_a_swept_value_is_never_replaced_by_another_swept_key(tmp_path, again):
+    with pytest.raises(StudyError, match="swept twice"):
+        load(tmp_path, f"{SWEEP}  {again}\n")
+
+
+def test_a_section_may_be_swept_and_then_one_of_its_keys(tmp_path):
+    study = load(tmp_path, BRACKET + "sweep: {verify: [{cov: 0.1}], verify.mode: [report]}")
+    assert [(one.verify.cov, one.verify.mode) for _, one in study.variants()] == [(0.1, "report")]
+
+
 def test_every_point_of_a_sweep_is_checked_at_load(tmp_path):
     with pytest.raises(StudyError, match=r"study.yaml:25: method.name: 'tanna'"):
         load(tmp_path, changed("tana]", "tanna]", SWEEP))
