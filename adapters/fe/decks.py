@@ -134,6 +134,8 @@ class DeckAdapter(ABC):
 
     def fingerprint(self) -> Mapping[str, Any]:
         outputs = self._options.model_dump(include={"outputs"}, exclude_defaults=True)
+        if any(map(_was_read_without_sign, self._options.outputs.values())):
+            outputs["signed_axial"] = True
         command = self._command.fingerprint() if self._command else None
         return outputs | {"command": command, "writes": list(self._written)} | self._context.fingerprint()
 
@@ -183,6 +185,11 @@ class DeckAdapter(ABC):
                 raise ValueError(f"'{text}' is not a list of whole numbers. For a named set, write set: NAME")
         key = "element" if output.node is None else "node"
         return output.model_copy(update={key: ids if len(ids) > 1 else ids[0]})
+
+
+def _was_read_without_sign(output: Output) -> bool:
+    """Stored runs may hold this as the highest value, which misses compression, so it needs new keys."""
+    return output.quantity == "axial" and output.time == "worst" and output.reduce in (None, "sum")
 
 
 def installed(program: str, remedy: str) -> str:

@@ -85,7 +85,7 @@ def _worst(output: Output, values: Array, owner: NDArray[np.intp]) -> Array:
     highest, lowest = np.full(owner.max() + 1, -np.inf), np.full(owner.max() + 1, np.inf)
     np.maximum.at(highest, owner, values)
     np.minimum.at(lowest, owner, values)
-    signed = output.measure in output.kind.columns
+    signed = output.measure in (*output.kind.columns, "axial")
     if output.component == "min_principal" or (signed and output.reduce == "min"):
         return lowest
     if not signed or output.reduce in ("max", "ks"):

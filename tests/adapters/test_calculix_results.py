@@ -260,6 +260,16 @@ def test_the_axial_stress_of_a_bar_that_has_turned(tmp_path):
     assert calculix(tmp_path, deck, {"s": output}).run()["s"] == approx(210, rel=0.01)
 
 
+def test_the_worst_axial_stress_of_a_strut_is_its_peak_of_compression(tmp_path):
+    deck = f"*NODE\n1, 0, 0, 0\n2, 100, 0, 0\n*ELEMENT, TYPE=T3D2, ELSET=EALL\n1, 1, 2\n{STEEL.format(nu=0)}{SOLID}"
+    deck += "1\n*BOUNDARY\n1, 1, 3\n2, 2, 3\n*AMPLITUDE, NAME=A\n0, 0, 0.5, 1, 1, 0.1\n"
+    deck += "*STEP, NLGEOM\n*STATIC, DIRECT\n0.25, 1\n*CLOAD, AMPLITUDE=A\n2, 1, -200\n*END STEP\n"
+    axial = {"result": "stress", "component": "axial", "element": 1}
+    model = calculix(tmp_path, deck, {"worst": axial | {"time": "worst"}, "end": axial})
+    assert model.run() == approx({"worst": -200, "end": -20}, rel=0.01)
+    assert "but -200 during it" in model.doubts
+
+
 FREE = strip("C3D20", 3)[0].partition("*BOUNDARY")[0]
 FIRST_ELASTIC = 22.373 / (2 * math.pi * 100**2) * math.sqrt(210000 * 4**2 / 12 / 7.85e-9)
 
