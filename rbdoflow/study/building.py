@@ -70,10 +70,8 @@ def build(document: Node, path: Path) -> Study:
 def _directory(document: Node, path: Path) -> Path:
     """The folder that the models' paths start from: that of the file which names them."""
     models = document.child("models")
-    sources = (
-        {leaf.place.source for leaf in models.leaves() if isinstance(leaf.value, str)} if models else set()
-    )
-    folders = {source.absolute().parent.resolve() for source in sources if isinstance(source, Path)}
+    places = {leaf.place for leaf in models.leaves() if isinstance(leaf.value, str)} if models else set()
+    folders = {folder for place in places if (folder := place.folder)}
     if len(folders) > 1:
         message = (
             "is written in files of different folders, so its paths are ambiguous. Keep them in one folder"

@@ -29,10 +29,8 @@ def catalogues(design: Mapping[str, DesignEntry], document: Node, folder: Path) 
     for name, entry in design.items():
         if entry.table is not None:
             key = ("design", name, "table")
-            source = document.nearest(key).place.source
-            start = source.absolute().parent.resolve() if isinstance(source, Path) else folder
             try:
-                table = read_table(start / entry.table.replace("\\", "/"))
+                table = read_table(document.nearest(key).place.locate(entry.table, folder))
                 found[name] = Catalogue(_row_names(table), _columns(table, name, entry.decimal), table.path)
             except TableError as error:
                 raise document.error(key, str(error)) from None

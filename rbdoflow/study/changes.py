@@ -9,7 +9,7 @@ from rbdoflow.study.conforming import conform, keys_of, kind_at, member, short_k
 from rbdoflow.study.document import Key, Node, Place
 from rbdoflow.study.reading import plain_scalar, read_yaml
 from rbdoflow.study.schema import StudyFile
-from rbdoflow.study.spelling import closest, quote, suggest
+from rbdoflow.study.spelling import closest, quote, shorten, suggest
 
 _PAIRS = {"beta": "pf", "std": "cov", "kind": "cut_sets", "objective": "maximize", "step": "values"}
 _RIVALS = _PAIRS | {second: first for first, second in _PAIRS.items()}
@@ -38,7 +38,7 @@ def _drop_rival(entries: dict[str, Node], name: str, value: Node, annotation: An
 
 def override(root: Node, argument: str) -> tuple[Node, Key]:
     """``root`` with one ``KEY=VALUE`` applied, and the key that it set."""
-    source = f"--set {argument if len(argument) <= 80 else argument[:77] + '...'}"
+    source = f"--set {shorten(argument)}"
     dotted, equals, text = argument.partition("=")
     if not equals or not dotted.strip():
         raise Place(source).error((), "write KEY=VALUE, as in --set method.name=sora")

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 
 from rbdoflow.study import limits
 from rbdoflow.study.document import Key
+from rbdoflow.study.expression import Expression
 from rbdoflow.study.parts import LimitState, System
 from rbdoflow.study.study import Study
 
 Faults = Iterator[tuple[Key, str]]
 
-SEPARABLE_TERMS = (
-    1024  # separable Monte Carlo splits a mixed system into about this many boxes for each sample
-)
+SEPARABLE_TERMS = 1024
+"""The most boxes into which separable Monte Carlo may split a mixed system, for each sample."""
 
 
 def refuse_senseless(study: Study) -> None:
@@ -52,13 +52,17 @@ def _purpose(study: Study) -> Faults:
             yield [section], "a label is empty. Give it some text"
 
 
-def _dependencies(study: Study) -> Faults:
+def _reading_outputs(study: Study, key: Key, expressions: dict[str, Expression]) -> Faults:
+    """These expressions decide what the models are given, so none may need a model's output."""
     outputs = {output for model in study.models.values() for output in model.outputs}
+    for name, expression in expressions.items():
+        if found := study.roots(expression.names) & outputs:
+            yield (*key, name), f"depends on the model output '{min(found)}'. Use constants and variables"
+
+
+def _dependencies(study: Study) -> Faults:
     for name, variable in study.random.items():
-        for parameter, expression in variable.parameters.items():
-            if found := study.roots(expression.names) & outputs:
-                message = f"depends on the model output '{min(found)}'. Use constants and variables"
-                yield ("random", name, parameter), message
+        yield from _reading_outputs(study, ("random", name), variable.parameters)
     for i, pair in enumerate(study.correlation):
         for name in (label.partition("[")[0] for label in pair[:2]):
             if parents := study.parents(name):
@@ -67,12 +71,9 @@ def _dependencies(study: Study) -> Faults:
             if study.random[name].field:
                 message = f"'{name}' is a field, whose correlation comes from its length"
                 yield ("correlation", i), f"{message}. Let its mean depend on the other variable instead"
-    replaced = {"baseline": study.baseline, "proof_test": study.proof_test.set if study.proof_test else {}}
-    for section, expressions in replaced.items():
-        for name, expression in expressions.items():
-            if found := study.roots(expression.names) & outputs:
-                message = f"depends on the model output '{min(found)}'. Use constants and variables"
-                yield (section, "set", name), message
+    yield from _reading_outputs(study, ("baseline", "set"), study.baseline)
+    if study.proof_test:
+        yield from _reading_outputs(study, ("proof_test", "set"), study.proof_test.set)
 
 
 def _system(study: Study) -> Faults:

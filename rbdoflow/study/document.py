@@ -24,6 +24,15 @@ class Place:
         dotted = "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in key)[1:]
         return StudyError(f"{where}: {dotted}: {message}" if key else f"{where}: {message}")
 
+    @property
+    def folder(self) -> Path | None:
+        """That of the file; None for an argument."""
+        return self.source.absolute().parent.resolve() if isinstance(self.source, Path) else None
+
+    def locate(self, written: str, default: Path) -> Path:
+        """The file that a path written here names. It starts from this file's folder, or else from ``default``."""
+        return (self.folder or default) / written.replace("\\", "/")
+
 
 @dataclass(frozen=True)
 class Node:

@@ -10,7 +10,7 @@ from rbdoflow.arrays import Array
 from rbdoflow.errors import StudyError
 from rbdoflow.study.operations import COMPARISONS, SizeError
 from rbdoflow.study.parser import Parser, Step
-from rbdoflow.study.spelling import quote
+from rbdoflow.study.spelling import quote, without_curly_quotes
 from rbdoflow.study.tokens import FormulaError, Token, tokenize
 
 Lookup = Callable[[str], str | None]
@@ -78,7 +78,7 @@ def parse_expression(
 
 
 def parse_inequality(text: str, lookup: Lookup = lambda name: None, error: Blame = StudyError) -> Inequality:
-    text = text.strip().strip("“”‘’„")
+    text = without_curly_quotes(text)
     try:
         start, sign, end = _split(text)
     except FormulaError as fault:

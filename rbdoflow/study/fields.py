@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, TypeAdapter, WithJsonSchema
 
 from rbdoflow.study import limits
-from rbdoflow.study.spelling import DECIMAL_COMMA, quote, read_number
+from rbdoflow.study.spelling import DECIMAL_COMMA, quote, read_number, without_curly_quotes
 
 
 class Section(BaseModel):
@@ -39,8 +39,7 @@ def _term(value: Any) -> int | float | str:
     if isinstance(value, str) and re.fullmatch(r"[-+]?\.(inf|nan)", value, re.IGNORECASE):
         return value.replace(".", "")  # YAML's spelling; refused later, as an unknown name, with advice
     if isinstance(value, str) and read_number(value, percent=True) is None:
-        # Word processors curl the quotes, which YAML then leaves in the text.
-        return value.strip().strip("“”‘’„")
+        return without_curly_quotes(value)
     return _number(value)
 
 

@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from rbdoflow.study.spelling import DECIMAL_COMMA
+from rbdoflow.study.spelling import DECIMAL_COMMA, without_invisible
 
 _PUNCTUATION, _STAND_INS = ",[]", "\U0010fff0\U0010fff1\U0010fff2"
 _HIDE, _SHOW = str.maketrans(_PUNCTUATION, _STAND_INS), str.maketrans(_STAND_INS, _PUNCTUATION)
@@ -14,13 +14,12 @@ _BEFORE_FORMULA_BRACKET = re.compile(r"(?:[\w)\]]|[*/+^<=>≤≥] {0,8}|[\w)\]] 
 _AFTER_FORMULA_BRACKET = re.compile(r" {0,8}[-+*/^<=>≤≥]|\[")
 _QUOTED = re.compile(r"""("(?:[^"\\]|\\.)*+"?|'[^']*'?)""")
 _ODD_SPACES = re.compile("[\t\u00a0\u2007\u2009\u202f\u3000]")
-_INVISIBLE = re.compile("[\u200b\u2060\ufeff]")
 MIXED_COMMAS = f"seems to hold a decimal comma: {DECIMAL_COMMA}; or put a space after every comma"
 
 
 def prepare(text: str) -> str:
     """``text`` as the YAML parser should see it, line for line. ``restore`` undoes it in each value."""
-    lines = _INVISIBLE.sub("", text).split("\n")
+    lines = without_invisible(text).split("\n")
     return "\n".join(_hide_formulas(_plain_spaces(line)) for line in lines)
 
 

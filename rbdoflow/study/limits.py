@@ -9,8 +9,6 @@ EXPRESSION_DEPTH = 100
 VECTOR_SIZE = 10_000  # and the length of any list
 CORRELATED = 2_000  # variables and elements named in ``correlation``
 STEPS = 1_000_000  # the values that a ``step`` gives, over all elements of a variable
-SEARCHED = (
-    100  # design variables, each element counted, beside a discrete one or under ``maximize: reliability``
-)
+SEARCHED = 100  # free design elements, beside a discrete variable or under ``maximize: reliability``
 SWEEP_POINTS = 1_000
 CYCLES = 200

@@ -35,9 +35,7 @@ def measurements(
 ) -> Measurements:
     if isinstance(entry, list):
         return Measurements(tuple(entry), known, None)
-    source = scope.document.nearest((*key, "file")).place.source
-    start = source.absolute().parent.resolve() if isinstance(source, Path) else folder
-    path = start / entry.file.replace("\\", "/")
+    path = scope.document.nearest((*key, "file")).place.locate(entry.file, folder)
     try:
         table = read_table(path, entry.column)
         values = table.numbers(entry.column or _only_column(table), entry.decimal)

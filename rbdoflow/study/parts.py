@@ -32,7 +32,10 @@ class Catalogue:
 
 @dataclass(frozen=True)
 class DiscreteVariable(DesignVariable):
-    """It has a ``step`` or sorted ``values``. That of a ``table`` counts its rows. Bounds and start are allowed."""
+    """It has a ``step`` or sorted ``values``. With a ``table``, its value is a row's number and its step is 1.
+
+    Its bounds and its start are among the allowed values.
+    """
 
     step: float | None = None
     values: Array | None = None
@@ -138,7 +141,7 @@ class System:
 
 @dataclass(frozen=True)
 class ProofTest:
-    """One of ``passes`` and ``set`` is empty. ``beta`` is that of the most probability of failing it."""
+    """One of ``passes`` and ``set`` is empty. ``beta`` limits the probability of failing the test."""
 
     passes: dict[str, Inequality]
     set: dict[str, Expression]

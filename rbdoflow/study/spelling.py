@@ -91,10 +91,23 @@ def suggest(word: str, known: Iterable[str]) -> str:
     return "Choose from: " + ", ".join(known[:20]) + (", ..." if len(known) > 20 else "")
 
 
-def quote(value: object) -> str:
+def shorten(text: str) -> str:
     """A user's text, cut to fit in a message."""
-    text = str(value)
-    return repr(text if len(text) <= 80 else text[:77] + "...")
+    return text if len(text) <= 80 else text[:77] + "..."
+
+
+def quote(value: object) -> str:
+    return repr(shorten(str(value)))
+
+
+def without_curly_quotes(text: str) -> str:
+    """Word processors curl the quotes round a value, which YAML then leaves in the text."""
+    return text.strip().strip("“”‘’„")
+
+
+def without_invisible(text: str) -> str:
+    """Pasted text may hold zero-width spaces, word joiners and byte-order marks."""
+    return re.sub("[\u200b\u2060\ufeff]", "", text)
 
 
 def read_number(text: str, percent: bool = False) -> int | float | None:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from rbdoflow.study import limits
-from rbdoflow.study.spelling import fold, quote, suggest
+from rbdoflow.study.spelling import fold, quote, suggest, without_invisible
 from rbdoflow.text import decode, is_unicode
 
 if TYPE_CHECKING:
@@ -182,7 +182,7 @@ def _grid(path: Path, text: str, delimiter: str) -> "pd.DataFrame":
         opened = re.search(r"string starting at row (\d+)", str(error))
         cause = f", row {int(opened[1]) + 1}: a quotation mark is never closed" if opened else f": {error}"
         raise TableError(f"{path.name}{cause}. Correct it, and save the file as CSV again") from None
-    grid = grid.fillna("").map(lambda cell: re.sub("[\u200b\u2060\ufeff]", "", cell))
+    grid = grid.fillna("").map(without_invisible)
     grid.index += 1
     # Two ditto marks in a column of notes would make one cell of all the rows between them.
     joins = grid.map(lambda cell: "\n" in cell and cell.count(delimiter) >= max(per_row, 1)).any(axis=1)
