@@ -18,7 +18,7 @@ from rbdoflow.runner.entry import DRIVEN
 from rbdoflow.runner.idle_cores import idle_cores_note
 from rbdoflow.runner.session import Session
 from rbdoflow.stages.plan import Plan
-from rbdoflow.stages.results import SUMMARY
+from rbdoflow.stages.products import SUMMARY
 
 _RULES = Path(str(files("rbdoflow.rules")))
 _LOG = Path("logs", "snakemake.log")

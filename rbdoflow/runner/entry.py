@@ -12,7 +12,7 @@ from rbdoflow.errors import RbdoflowError, StudyError
 from rbdoflow.runner import outcome
 from rbdoflow.runner.job import enter_job
 from rbdoflow.runner.session import Session
-from rbdoflow.stages import provenance, records, results
+from rbdoflow.stages import products, provenance, records
 from rbdoflow.stages.plan import Plan, make_plan
 
 # `rbdoflow run` has a session before it starts Snakemake.
@@ -27,7 +27,7 @@ class _Standalone(Session):
         super().take_folder()
         if self._fell_short():
             # Snakemake calls `finish` only after a job, so have it write the report again.
-            os.utime(self.plan.folder / results.SUMMARY)
+            os.utime(self.plan.folder / products.SUMMARY)
 
     def finish(self) -> None:
         outcome.print_outcome(self.plan.folder, self.gather())
@@ -35,7 +35,7 @@ class _Standalone(Session):
             sys.exit(1)  # not from a rule: Snakemake would delete the files of a rule that fails
 
     def _fell_short(self) -> bool:
-        summary = records.read_stored(self.plan.folder / results.SUMMARY)
+        summary = records.read_stored(self.plan.folder / products.SUMMARY)
         return summary is not None and summary["status"] != "converged"
 
     def abandon(self) -> None:

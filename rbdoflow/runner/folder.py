@@ -10,7 +10,8 @@ from rbdoflow.files import write_text
 from rbdoflow.report import tables
 from rbdoflow.report.progress import in_flight_words, waiting_words
 from rbdoflow.runner import lock, outcome
-from rbdoflow.stages import provenance, records, results
+from rbdoflow.stages import products, provenance, records, results
+from rbdoflow.stages.plan import STORE
 from rbdoflow.version import __version__
 
 
@@ -69,8 +70,8 @@ def read_results(folder: Path) -> tuple[Path, Path, results.Results]:
     """Return the folder, its run store and its results: those of summary.json, or else what there is so far."""
     place = _locate(folder)
     found = results.collect(place.root, place.provenance, place.name)
-    stored = records.read_stored(place.root / place.name / results.SUMMARY) or {}
-    return place.root / place.name, place.root / "runs", results.amend(found, **stored)
+    stored = records.read_stored(place.root / place.name / products.SUMMARY) or {}
+    return place.root / place.name, place.root / STORE, results.amend(found, **stored)
 
 
 def print_status(folder: Path) -> None:
@@ -89,16 +90,16 @@ def write_report(folder: Path) -> None:
         point = results.collect(place.root, place.provenance, row["folder"])
         if doubt:
             point = results.amend(point, name=found.summary["name"], warnings=found.summary["warnings"])
-        results.write_report(place.root / row["folder"], point)
+        products.write_report(place.root / row["folder"], point)
     if doubt:
         print(f"warning: {doubt}")
-    print(f"Report: {results.write_report(place.root / place.name, found)}")
+    print(f"Report: {products.write_report(place.root / place.name, found)}")
 
 
 def export_runs(folder: Path, target: Path | None) -> None:
     """Write every stored solver run to one CSV file."""
     root = _locate(folder).root
-    header, cells = runs_table(root / "runs")
+    header, cells = runs_table(root / STORE)
     rows = list(cells)
     if not rows:
         raise StudyError(f"{root} holds no solver runs. Formulas and vectorised models are not stored.")

@@ -5,12 +5,11 @@ import sys
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from rbdoflow.errors import StudyError
+from rbdoflow.errors import NO_ROOM, StudyError
 
 if TYPE_CHECKING:
     from rbdoflow.report.page import Results
 
-_NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _WRONG_PLACE = (
     errno.EACCES,
     errno.ENOENT,
@@ -46,7 +45,7 @@ def explain(error: Exception) -> tuple[int, str]:
     if not isinstance(error, OSError):
         return 2 if isinstance(error, StudyError) else 1, str(error)
     cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    if error.errno in _NO_ROOM:
+    if error.errno in NO_ROOM:
         return 1, f"{cause}. Make room and repeat the command; finished runs are kept."
     return 2 if error.errno in _WRONG_PLACE else 1, cause
 

@@ -13,7 +13,7 @@ from typing import Any
 from rbdoflow.errors import RbdoflowError
 from rbdoflow.runner import lock, signals, stage_jobs
 from rbdoflow.runner.monitor import Monitor
-from rbdoflow.stages import provenance, records, results, resume, step
+from rbdoflow.stages import products, provenance, records, results, resume, step
 from rbdoflow.stages.plan import Case, Plan
 
 
@@ -83,7 +83,7 @@ class Session:
     def write_summary(self, wildcards: Any, log: Sequence[str]) -> None:
         name = self.case(wildcards).name
         with self._logging(log):
-            results.write_summary(self.plan.folder / name, self.gather(name))
+            products.write_summary(self.plan.folder / name, self.gather(name))
 
     def write_report(self, wildcards: Any, log: Sequence[str]) -> None:
         case = self.case(wildcards)
@@ -93,7 +93,7 @@ class Session:
     def write_sweep(self, log: Sequence[str]) -> None:
         with self._logging(log):
             found = self.gather()
-            results.write_summary(self.plan.folder, found)
+            products.write_summary(self.plan.folder, found)
             self._report(".", found, self.plan.cases)
 
     def gather(self, name: str = ".") -> results.Results:
@@ -117,8 +117,8 @@ class Session:
         crashed = self.errors and not isinstance(self.errors[0][0], RbdoflowError | OSError)
         if crashed and not self.interrupted:
             found = results.amend(self.gather(), status="failed", reason=str(self.failure()))
-            results.write_summary(self.plan.folder, found)
-            results.write_report(self.plan.folder, found)
+            products.write_summary(self.plan.folder, found)
+            products.write_report(self.plan.folder, found)
 
     def failure(self) -> RbdoflowError | OSError | None:
         """Return the first error of a stage in this process, as the user should see it."""
@@ -131,8 +131,8 @@ class Session:
 
     def _report(self, name: str, found: results.Results, cases: Sequence[Case]) -> None:
         ends = [records.read_link(self.plan.folder / case.name / records.VERIFY) for case in cases]
-        results.write_report(self.plan.folder / name, found)
-        results.seal(self.plan.folder / name, filter(None, ends))
+        products.write_report(self.plan.folder / name, found)
+        products.seal(self.plan.folder / name, filter(None, ends))
 
     @contextlib.contextmanager
     def _logging(self, log: Sequence[str]) -> Iterator[list[str]]:

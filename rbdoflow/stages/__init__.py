@@ -1,1 +1,1 @@
-"""The only code that knows the result folder: read files, call a method, write files."""
+"""The stages of the loop and the files that they leave in a result folder; the same loop in memory."""

@@ -7,14 +7,16 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from rbdoflow.errors import StudyError
-from rbdoflow.evaluation.evaluator import LAUNCHERS, Evaluator
+from rbdoflow.evaluation.evaluator import Evaluator, check_launcher
 from rbdoflow.files import plain
 from rbdoflow.methods import loop
 from rbdoflow.methods.registry import has_shape_step
 from rbdoflow.stages.records import digest
 from rbdoflow.study import Study, load_study
 from rbdoflow.version import __version__
+
+STORE = "runs"
+"""The run store's folder, within the result folder."""
 
 
 @dataclass(frozen=True)
@@ -52,7 +54,7 @@ class Plan:
 
     @property
     def store(self) -> Path:
-        return self.folder / "runs"
+        return self.folder / STORE
 
 
 def default_folder(name: str) -> Path:
@@ -85,8 +87,7 @@ def make_plan(
     source: str | Path, overrides: Sequence[str] = (), out: Path | None = None, launcher: str = "local"
 ) -> Plan:
     """Load a study and make every check that needs no model run. Nothing is written."""
-    if launcher not in LAUNCHERS:
-        raise StudyError(f"unknown launcher '{launcher}'. Use {' or '.join(LAUNCHERS)}.")
+    check_launcher(launcher)
     study = load_study(source, overrides)
     cases = [_case(variant, name, values) for name, (values, variant) in variants_by_folder(study).items()]
     folder = (out or default_folder(study.name)).expanduser().resolve()

@@ -1,22 +1,16 @@
-"""Turn stage files into what people read: the summary, the history, the report and a sweep's table."""
+"""Gather the stages' records into the results of a study or of its sweep. `products.py` writes them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
 from rbdoflow.evaluation.ledger import Ledger
-from rbdoflow.files import sha256_file, write_json, write_text
 from rbdoflow.methods.cycle import Stage
 from rbdoflow.methods.state import Status
-from rbdoflow.report import page, plots, tables
 from rbdoflow.report.page import Results
 from rbdoflow.stages import records
-
-SUMMARY = "summary.json"
-REPORT = "report.html"
-PRODUCTS = (SUMMARY, "history.csv", "sweep.csv", "sweep.svg", REPORT)  # in the order of the rules
-SEAL = ".products.json"
+from rbdoflow.stages.products import REPORT
 
 _PARTS = (
     "objective",
@@ -165,36 +159,3 @@ def _stored_results(folder: Path, provenance: dict[str, Any], name: str) -> Resu
 def amend(results: Results, **fields: Any) -> Results:
     """Return the results with these fields of the summary replaced."""
     return replace(results, summary={**results.summary, **fields})
-
-
-def write_summary(folder: Path, results: Results) -> None:
-    """Write summary.json with history.csv, or with a sweep's table and plot."""
-    if results.sweep:
-        write_text(folder / "sweep.csv", tables.sweep_csv(results.sweep))
-        write_text(folder / "sweep.svg", plots.sweep_svg(results.sweep))
-    else:
-        write_text(folder / "history.csv", tables.history_csv(results.history))
-    write_json(folder / SUMMARY, results.summary)
-
-
-def write_report(folder: Path, results: Results) -> Path:
-    """Write report.html and return its path."""
-    write_text(folder / REPORT, page.render(results))
-    return folder / REPORT
-
-
-def _hashes(folder: Path) -> dict[str, str]:
-    return {name: sha256_file(folder / name) for name in PRODUCTS if (folder / name).is_file()}
-
-
-def seal(folder: Path, sources: Iterable[records.Link]) -> None:
-    """Note which verify files the finished products came from, and their hashes."""
-    records.write_sealed(
-        folder / SEAL, {"from": [link.checksum for link in sources], "files": _hashes(folder)}
-    )
-
-
-def is_sealed(folder: Path, sources: Iterable[records.Link]) -> bool:
-    """Tell whether the products are whole and came from these verify files."""
-    sealed = records.read_sealed(folder / SEAL) or {}
-    return sealed.get("from") == [link.checksum for link in sources] and sealed["files"] == _hashes(folder)

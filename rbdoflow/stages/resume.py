@@ -16,10 +16,10 @@ from rbdoflow.errors import StudyError
 from rbdoflow.evaluation.store import RunStore
 from rbdoflow.methods.cycle import CYCLE
 from rbdoflow.methods.state import Status
-from rbdoflow.stages import provenance, records, results, upgrade, warm_start
+from rbdoflow.stages import products, provenance, records, upgrade, warm_start
 from rbdoflow.stages.plan import Plan
 
-_TOP = (*results.PRODUCTS, results.SEAL, records.VERIFY, records.BASELINE, warm_start.NAME)
+_TOP = (*products.NAMES, products.SEAL, records.VERIFY, records.BASELINE, warm_start.NAME)
 _CYCLE = "|".join(CYCLE)
 _LOG = re.compile(rf"(baseline|verify|summary|report|sweep|\d+_({_CYCLE}))\.log")
 _TEMPORARY = re.compile(r"\..+\.[0-9a-f]{12}\.tmp")
@@ -81,9 +81,9 @@ def refuse_foreign(root: Path) -> None:
 def take_inventory(plan: Plan) -> Inventory:
     """Find the files that can be kept. A loop that ended `failed` keeps none, so that it is tried again."""
     records.read_stored(plan.folder / provenance.NAME)  # refuses a newer format
-    summary = records.read_stored(plan.folder / results.SUMMARY) or {}
+    summary = records.read_stored(plan.folder / products.SUMMARY) or {}
     # A crash leaves a summary and no seal. Its cause may lie in a stage file that other code wrote.
-    crashed = summary.get("status") == Status.FAILED and not (plan.folder / results.SEAL).exists()
+    crashed = summary.get("status") == Status.FAILED and not (plan.folder / products.SEAL).exists()
     lineages, ends = [], []
     for case in plan.cases:
         folder = plan.folder / case.name
@@ -98,9 +98,9 @@ def take_inventory(plan: Plan) -> Inventory:
 
 
 def _sealed_products(folder: Path, sources: list[records.Link]) -> list[Path]:
-    if not results.is_sealed(folder, sources):
+    if not products.is_sealed(folder, sources):
         return []
-    return [folder / name for name in results.PRODUCTS if (folder / name).exists()]
+    return [folder / name for name in products.NAMES if (folder / name).exists()]
 
 
 def _remove_stale(folder: Path, keep: set[Path]) -> None:
@@ -126,14 +126,14 @@ def _settle_times(paths: list[Path]) -> None:
 def prepare(plan: Plan) -> None:
     """Remove what is damaged or out of date, and record the provenance. The caller holds the lock."""
     found = take_inventory(plan)
-    upgrade.keep_earlier_results(plan.folder)
     folders = _case_folders(plan.folder)
+    upgrade.keep_earlier_results(plan.folder, folders)
     store = RunStore(plan.store)
     store.clear_attempts()
     if any(map(_ended_failed, folders)):
         store.forget_failures()
     keep = {*found.current, *map(_log_of, found.current)}
-    keep |= {path.with_name(results.SEAL) for path in keep if path.name == results.REPORT}
+    keep |= {path.with_name(products.SEAL) for path in keep if path.name == products.REPORT}
     keep |= warm_start.current(plan)
     for folder in folders:
         _remove_stale(folder, keep)
