@@ -14,7 +14,7 @@ from rbdoflow.files import plain
 from rbdoflow.study import Model, Study
 from rbdoflow.study.spelling import suggest
 
-from .dialect import FIELD_MARK, Dialect
+from .dialect import FIELD_MARK, ConstantVector, Dialect
 from .hooks import Hook
 from .rendering import Templates
 
@@ -111,6 +111,7 @@ class Context:
     def at(self, inputs: Mapping[str, Any]) -> dict[str, Any]:
         """The templates' variables at one point. Runs the hook, which may reject the point."""
         values = self.fixed() | {name: self._typed(name, value) for name, value in inputs.items()}
+        values |= {name: ConstantVector(value) for name, value in values.items() if isinstance(value, list)}
         if self._hook:
             values |= self._hook({parameter: values[name] for name, parameter in self._arguments.items()})
         return values

@@ -64,6 +64,13 @@ def test_arithmetic_that_jinja2_would_misread_is_refused(tmp_path, template, adv
     assert "in.j2:2" in str(caught.value) and advice in str(caught.value)
 
 
+def test_a_constant_vector_is_not_repeated_where_it_was_to_be_scaled(tmp_path):
+    keys = {"point": {"v": [1, 2]}, "constants": {"c": [3, 4]}}
+    assert rendered(tmp_path / "a", "{{ 2 * c[0] }} {{ (c * v)[1] | int }} {{ c }}", **keys) == "6 8 [3, 4]"
+    for template in ("{{ (2 * c)[0] }}", "{{ (c * 2)[0] }}"):
+        assert "Multiply its elements" in copying(tmp_path / "b", template, **keys).failure()
+
+
 def test_a_constant_may_have_the_name_of_a_built_in(tmp_path):
     assert rendered(tmp_path, "{{ log }} {{ range }}", constants={"log": 1, "range": 2}) == "1 2"
 
