@@ -13,10 +13,12 @@ from rbdoflow.study import Model, Study
 from rbdoflow.study.fields import Section
 from rbdoflow.text import open_text
 
+from .failures import ending, last_words, reading, require_finite
 from .numbers import read_numbers
-from .programs import Command, Words, ending, last_words
-from .templating.context import Context, Files, Prepare, RunFile, prepared_value, reading, require_finite
+from .programs import Command, Words
+from .templating.context import Context, Files, Prepare, RunFile
 from .templating.dialect import Dialect
+from .templating.hooks import prepared_value
 
 
 def _pattern(text: str) -> str:

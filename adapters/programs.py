@@ -10,9 +10,8 @@ from typing import Annotated, Any
 
 from pydantic import BeforeValidator, Field
 
-from rbdoflow.evaluation.adapter import Finished, RunFailed
+from rbdoflow.evaluation.adapter import RunFailed
 from rbdoflow.evaluation.registry import content_hash
-from rbdoflow.text import open_text
 
 from .imports import local_imports
 from .templating.context import Context
@@ -93,19 +92,3 @@ class Command:
             return True
         with path.open("rb") as stream:
             return bool(_SCRIPT.fullmatch(path.suffix)) or stream.read(4).startswith((b"#!", b"\x7fELF"))
-
-
-def last_words(finished: Finished) -> str:
-    """The program's own account of a failure: its last line that speaks of an error, or its last line."""
-    last = error = ""
-    for path in (finished.stdout, finished.stderr):
-        with open_text(path) as stream:
-            for line in filter(None, map(str.strip, stream)):
-                last = line
-                error = line if re.search(r"error|fatal|fail|exception", line, re.I) else error
-    return f": {(error or last)[:300]}" if last else ""
-
-
-def ending(finished: Finished) -> str:
-    """How a program ended, in words."""
-    return f"exited with status {finished.returncode}"

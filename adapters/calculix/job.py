@@ -12,10 +12,10 @@ from rbdoflow.arrays import Array
 from rbdoflow.evaluation.adapter import Finished, RunFailed
 from rbdoflow.text import open_text
 
+from ..failures import ending, last_words
 from ..fe.decks import Solver, skipped
 from ..fe.results import Table
 from ..numbers import leading_numbers
-from ..programs import ending, last_words
 from .dat import Frame, Printed, Rows, end_of_frame, read_dat
 from .deck import Deck
 from .mesh import Mesh

@@ -18,10 +18,12 @@ from rbdoflow.evaluation.adapter import Attempt, Finished, Result, RunFailed
 from rbdoflow.study import Model, Study
 from rbdoflow.study.fields import Section
 
+from ..failures import reading, require_finite
 from ..numbers import read_numbers
 from ..programs import Command, Words
-from ..templating.context import Context, Files, Prepare, prepared_value, reading, require_finite
+from ..templating.context import Context, Files, Prepare
 from ..templating.dialect import Dialect
+from ..templating.hooks import prepared_value
 from ..templating.includes import DeckFiles
 from .outputs import Output
 

@@ -9,9 +9,9 @@ import numpy as np
 from rbdoflow.evaluation.adapter import Finished, RunFailed
 from rbdoflow.text import open_text
 
+from ..failures import ending, last_words
 from ..fe.decks import Solver, skipped
 from ..fe.outputs import Output
-from ..programs import ending, last_words
 from . import doubts, mass, modes
 from .deck import Deck
 from .f06 import Printed, read_f06

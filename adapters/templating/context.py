@@ -1,4 +1,7 @@
-"""What a model's templates can see at one point: inputs, constants, the hook's data and ``study_dir``."""
+"""Fill a run's folder from a model's templates and ``files``.
+
+The templates see the inputs, the constants, the hook's data and ``study_dir``.
+"""
 
 import shutil
 from collections.abc import Collection, Iterator, Mapping
@@ -9,7 +12,6 @@ from typing import Annotated, Any
 import numpy as np
 from pydantic import AfterValidator, Field
 
-from rbdoflow.evaluation.adapter import RunFailed
 from rbdoflow.files import plain
 from rbdoflow.study import Model, Study
 from rbdoflow.study.spelling import suggest
@@ -98,9 +100,13 @@ class Context:
         """The values that are the same in every run."""
         return {"study_dir": str(self._directory), **self._constants()}
 
+    def _names_read(self) -> frozenset[str]:
+        """By any template, or by the hook."""
+        return self.templates.names().union(self._arguments)
+
     def _constants(self) -> dict[str, Any]:
         """Only those that are read, so that editing another costs no run."""
-        read = self.templates.names() | self._arguments.keys()
+        read = self._names_read()
         return {k: v for k, v in self._study.constants.items() if k in read and k not in self._model.inputs}
 
     def fingerprint(self) -> dict[str, Any]:
@@ -127,7 +133,7 @@ class Context:
 
     def warnings(self) -> tuple[str, ...]:
         """An input that reaches no file has no effect, which mostly means a number was left in the deck."""
-        read = self.templates.names() | self._arguments.keys()
+        read = self._names_read()
         return tuple(
             f"The input '{name}' is in no template, so it has no effect on the model. "
             f"Write {{{{ {name} }}}} where it belongs, or remove it from inputs."
@@ -167,27 +173,3 @@ class Context:
                 shutil.copy(file, link)
             else:
                 link.symlink_to(file)
-
-
-def prepared_value(key: str, values: Mapping[str, Any]) -> Any:
-    """An output that the hook returned."""
-    try:
-        return np.asarray(values[key], dtype=float).tolist()
-    except (KeyError, TypeError, ValueError) as error:
-        raise ValueError(f"the 'prepare' hook returned no number or vector named '{key}'") from error
-
-
-@contextmanager
-def reading(output: str) -> Iterator[None]:
-    """Turn a ValueError met while reading an output into a failed run that names the output."""
-    try:
-        yield
-    except ValueError as error:
-        raise RunFailed(f"output '{output}': {error}") from error
-
-
-def require_finite(value: Any) -> Any:
-    """Return a number or vector, unless it is empty or part of it is NaN or infinite."""
-    if not np.size(value) or not np.isfinite(value).all():
-        raise ValueError("the value is not a finite number")
-    return value

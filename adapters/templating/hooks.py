@@ -82,6 +82,14 @@ class Hook:
         return data
 
 
+def prepared_value(key: str, values: Mapping[str, Any]) -> Any:
+    """An output that the hook returned."""
+    try:
+        return np.asarray(values[key], dtype=float).tolist()
+    except (KeyError, TypeError, ValueError) as error:
+        raise ValueError(f"the 'prepare' hook returned no number or vector named '{key}'") from error
+
+
 class _UserModule:
     """A user's file and the modules beside it, kept apart from those of other studies and edits."""
 
