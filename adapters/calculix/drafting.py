@@ -8,6 +8,7 @@ from rbdoflow.evaluation.drafting import Draft
 from rbdoflow.text import read_text
 
 from ..fe.copying import DeckCopy
+from ..fe.kinds import RIGID_MODES
 from ..fe.naming import Names
 from ..fe.outputs import Output
 from .deck import STATIC, THERMAL, TRANSIENT, Deck
@@ -19,7 +20,6 @@ from .sections import Sections
 
 _SIGNATURE = re.compile(r"^[ \t]*\*[ \t]*(?:NODE|ELEMENT|STEP|INCLUDE)\b", re.IGNORECASE | re.MULTILINE)
 _INPUT_FILE = re.compile(r"\s*\*[^*].*,\s*(?:INPUT|FILE)\s*=\s*\"?([^,\"]+)", re.IGNORECASE)
-_RIGID_MODES = 6
 
 
 def draft(path: Path, include: re.Pattern[str]) -> Draft | None:
@@ -63,7 +63,7 @@ def _add_outputs(deck: Deck, mesh: Mesh, names: Names) -> list[str]:
             add("temperature", number, result="temperature", **peak)
         if step.find("FREQUENCY"):
             is_free = not deck.up_to(number).find("BOUNDARY") and not mesh.blocks("other")
-            add("frequency", number, result="frequency", mode=1 + _RIGID_MODES * is_free)
+            add("frequency", number, result="frequency", mode=1 + RIGID_MODES * is_free)
         if step.find("BUCKLE"):
             add("buckling_factor", number, result="buckling_factor")
     if not add("mass", None, result="mass"):

@@ -3,12 +3,12 @@
 from dataclasses import replace
 
 from ..fe.decks import Solver
+from ..fe.kinds import RIGID_MODES
 from .dat import Mode
 from .deck import Card, Deck, Step, number
 from .mesh import Mesh
 from .stability import freedom
 
-_RIGID_MODES = 6
 # ccx finds the eigenvalues nearest zero, so among too few it can miss one that a preload made negative.
 _MODES_UNDER_PRELOAD = 10
 # As shares of the highest eigenvalue: below the first one is rounding, and below the second clearly negative.
@@ -47,7 +47,7 @@ def frequencies(
             "or its spin or its contact is unstable"
         )
     # A push knows nothing of the stiffness from a preload, or of nodal diameters.
-    can_push = min(wanted) <= _RIGID_MODES and not preloaded and modes[0].diameter is None
+    can_push = min(wanted) <= RIGID_MODES and not preloaded and modes[0].diameter is None
     free = freedom(solver, deck, mesh) if can_push else "unknown"
     noise = {"none": 0.0, "unknown": _ROUNDING * highest}.get(free, _GAP * abs(lowest))
     if modes[min(wanted) - 1].eigenvalue <= max(noise, 0.0):

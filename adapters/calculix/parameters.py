@@ -200,11 +200,10 @@ def _name_loads(block: _Block, names: Names) -> None:
         directions = [int(row.number(1)) if keyword == "CLOAD" else 1 for row in rows]
         vectors = np.eye(3)[(np.array(directions) - 1) % 3] * [[row.number(index)] for row in rows]
         on_nodes = all(row.word(0).isdigit() for row in rows)
-        level, kind = load_level(vectors, keyword == "CLOAD" and on_nodes and len(rows) > MOST_POINT_LOADS)
+        level, size = load_level(vectors, keyword == "CLOAD" and on_nodes and len(rows) > MOST_POINT_LOADS)
         where = rows[0].word(0) + (f" and {len(rows) - 1} more lines" if len(rows) > 1 else "")
         if keyword in ("CLOAD", "BOUNDARY") and len({row.word(1) for row in rows}) == 1:
             where = f"{'node' if on_nodes else 'each node of'} {where}, in direction {rows[0].word(1)}"
-        size = {"total": "in total ", "largest": "at its largest ", "each": ""}[kind]
         # A later step that repeats a load gets the same name.
         key = (word, *("".join(row.line.text.split()) for row in rows))
         value = names.add(word, block.title, level, "load", f"{size}on {where}", key)

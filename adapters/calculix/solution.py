@@ -56,7 +56,7 @@ class CalculixSolution:
             return output.per_mode(frequencies(tables, output.modes, self._solver, deck, self._mesh))
         return self._history(output).value(output)
 
-    def doubt(self, output: Output) -> str | None:
+    def doubts(self, output: Output) -> list[str | None]:
         doubts = []
         if output.kind.of != "mode" and not output.kind.is_total:
             history = self._history(output)
@@ -64,7 +64,7 @@ class CalculixSolution:
             doubts.append(history.doubt(output))
         if not output.kind.is_total and output.result != "temperature":
             doubts.append(self._skew_beams)
-        return " Also, ".join(filter(None, doubts)) or None
+        return doubts
 
     def _plan(self, outputs: Sequence[Output]) -> dict[int, StepRequests]:
         """What each step must print for all outputs together."""

@@ -8,6 +8,8 @@ from pathlib import Path
 
 from rbdoflow.text import read_text
 
+from ..templating.includes import included_file
+
 _OUTSIDE = "included"  # the folder for files from outside the deck's own
 
 
@@ -79,7 +81,7 @@ class DeckCopy:
 
     def _include(self, match: re.Match[str], parent: Path) -> Line:
         start, end = match.span(match.lastindex or 0)
-        written = "".join(map(str.strip, match.string[start:end].splitlines())).replace("\\", "/")
+        written = included_file(match)
         if (path := self._find(written, parent)) is None:
             number = match.string.count("\n", 0, start) + 1
             raise ValueError(f"{parent.name}:{number}: there is no file '{written}' to include")

@@ -1,4 +1,4 @@
-"""What the ``calculix`` and ``nastran`` adapters share: the study keys and the course of a run."""
+"""The base of the ``calculix`` and ``nastran`` adapters: their study keys and the course of a run."""
 
 import re
 import shutil
@@ -71,8 +71,8 @@ class Solution(Protocol):
         """Raise ValueError if the deck does not give this output, RunFailed if the run cannot be trusted."""
         ...
 
-    def doubt(self, output: Output) -> str | None:
-        """Why the `value` of this output may make a design look safer than it is, if there is a reason."""
+    def doubts(self, output: Output) -> Sequence[str | None]:
+        """Why the `value` of this output may make a design look safer than it is. None is a check passed."""
         ...
 
 
@@ -168,7 +168,7 @@ class DeckAdapter(ABC):
             with reading(name):
                 value = prepared_value(output.prepared, values) if output.prepared else solution.value(output)
                 found[name] = require_finite(value)
-                if output.result and (doubt := solution.doubt(output)):
+                if output.result and (doubt := " Also, ".join(filter(None, solution.doubts(output)))):
                     doubts[name] = doubt
         warnings = (*self._context.warnings(), *dict.fromkeys(solution.warnings))
         return Result(found, warnings=warnings, doubts=doubts)

@@ -9,6 +9,7 @@ from typing import Literal
 DIRECTIONS = ("x", "y", "z", "rx", "ry", "rz")
 TENSOR = ("xx", "yy", "zz", "xy", "xz", "yz")
 ELEMENT_FORCES = ("axial", "shear_1", "shear_2", "torque", "moment_1", "moment_2")
+RIGID_MODES = 6  # of a free body. They count among its frequencies
 
 
 @dataclass(frozen=True)

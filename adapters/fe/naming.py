@@ -81,13 +81,13 @@ class Names:
 
 
 def load_level(vectors: ArrayLike, can_add: bool) -> tuple[float, str]:
-    """The size of a load that is spread over rows, and the word for it.
+    """The size of a load that is spread over rows, and the words that go before its place.
 
     That is its resultant, unless the parts mostly cancel, as those of a torque or a pressure do.
     """
     rows = np.asarray(vectors, dtype=float)
     sizes, resultant = np.linalg.norm(rows, axis=1), float(np.linalg.norm(rows.sum(axis=0)))
     if can_add and len(rows) > 1 and resultant > sizes.sum() / 2:
-        return float(f"{resultant:.10g}"), "total"
+        return float(f"{resultant:.10g}"), "in total "
     largest = float(f"{sizes.max():.13g}")
-    return largest, "each" if np.allclose(sizes, largest, rtol=1e-6, atol=0) else "largest"
+    return largest, "" if np.allclose(sizes, largest, rtol=1e-6, atol=0) else "at its largest "

@@ -8,6 +8,7 @@ from rbdoflow.evaluation.drafting import Draft
 from rbdoflow.text import read_text
 
 from ..fe.copying import DeckCopy
+from ..fe.kinds import RIGID_MODES
 from ..fe.naming import Names
 from . import mass
 from .bulk import cards
@@ -18,7 +19,6 @@ from .parameters import name_numbers
 _SIGNATURE = re.compile(
     r"^[ \t]*(?:CEND\b|BEGIN +BULK|GRID[*, \t]|INCLUDE[ \t]*['\"])", re.IGNORECASE | re.MULTILINE
 )
-_RIGID_MODES = 6
 _OTHER_SOLVERS = (
     "MYSTRAN runs the deck. For MSC or NX, add to the model: command: [nastran, job.bdf, batch=no]"
 )
@@ -52,9 +52,7 @@ def _add_outputs(deck: Deck, names: Names) -> None:
     ]
     for number in modal if deck.solution == 103 else ():
         case = {"subcase": number} if len(modal) > 1 else {}
-        names.add_output(
-            "frequency", case, result="frequency", mode=1 + _RIGID_MODES * _is_free(deck, number)
-        )
+        names.add_output("frequency", case, result="frequency", mode=1 + RIGID_MODES * _is_free(deck, number))
     for result in ("mass", "volume"):
         with suppress(ValueError):
             if mass.total(model, model.elements, result == "mass") > 0:

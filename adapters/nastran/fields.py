@@ -33,9 +33,8 @@ class Fields:
             table = self._in_common_axes(output, table, ids)
         return select(output, table, ids)
 
-    def doubt(self, output: Output) -> str | None:
-        if output.quantity != "stress":
-            return None
+    def doubts(self, output: Output) -> list[str | None]:
+        """Those about a stress."""
         subcase = self._subcase(output)
         ids = self._ids(output, subcase, self._table(output, subcase))
         found = [doubts.without_bending(self._model, ids)]
@@ -46,7 +45,7 @@ class Fields:
             found.append(doubts.torsion(self._model, ids, self._printed.table("force", subcase)))
         if output.at != "integration_points":
             found += self._doubts_of_surface(output, self._stresses[subcase], ids)
-        return " Also, ".join(filter(None, found)) or None
+        return found
 
     def _doubts_of_surface(self, output: Output, stresses: Stresses, ids: list[int]) -> list[str | None]:
         surface = stresses.at_surface(output)

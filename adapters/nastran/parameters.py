@@ -192,8 +192,7 @@ def _name_loads(entries: list[_Entry], names: Names) -> None:
         for group in groups.values():
             in_basic_axes = all(e.card.name in ("FORCE", "MOMENT") and not e.card.integer(2) for e in group)
             can_add = in_basic_axes and len(group) > MOST_POINT_LOADS
-            level, kind = load_level([_vector(entry.card) for entry in group], can_add)
-            size = {"total": "in total ", "largest": "at its largest ", "each": ""}[kind]
+            level, size = load_level([_vector(entry.card) for entry in group], can_add)
             first = group[0].card
             where = f" at grid {first.text(1)}" if word in ("force", "moment") else ""
             where += f" and {len(group) - 1} more cards" if len(group) > 1 else ""

@@ -44,12 +44,12 @@ class NastranSolution:
             return output.per_mode(read(output, self._printed, self._deck))
         return self._fields.value(output)
 
-    def doubt(self, output: Output) -> str | None:
+    def doubts(self, output: Output) -> list[str | None]:
         if output.result == "frequency":
             found = [modes.hidden_modes(output, self._printed, self._deck)]
             found += [doubts.misweighed(self._model)] if self._printed.by_mystran else []
-            return " Also, ".join(filter(None, found)) or None
-        return self._fields.doubt(output) if output.result == "stress" else None
+            return found
+        return self._fields.doubts(output) if output.quantity == "stress" else []
 
     def _total(self, output: Output) -> float:
         """From the cards, since MYSTRAN weighs some elements wrongly. The solver knows more kinds of card."""

@@ -37,7 +37,9 @@ class DeckFiles:
         text = self._templates.sources[parent].text
         for match in self._statement.finditer(text):
             try:
-                file = self._templates.add_text(f"<include {match.start()} of {parent}>", _file(match))
+                file = self._templates.add_text(
+                    f"<include {match.start()} of {parent}>", included_file(match)
+                )
                 file = self._templates.render(file, self._context.fixed())
             except (RunFailed, ValueError):
                 self._templates.all_known = False
@@ -65,9 +67,9 @@ class DeckFiles:
         name = chain[-1] if chain else self._main
 
         def included(match: re.Match[str]) -> str:
-            found = self._find(_file(match), name)
+            found = self._find(included_file(match), name)
             if found is None:
-                raise RunFailed(f"{name}: {unlisted(_file(match))}")
+                raise RunFailed(f"{name}: {unlisted(included_file(match))}")
             if found in (self._main, *chain):
                 raise RunFailed(f"{name}: '{found}' ends up including itself")
             return self.render(values, (*chain, found)).rstrip("\n")
@@ -75,6 +77,6 @@ class DeckFiles:
         return self._statement.sub(included, self._templates.render(name, values))
 
 
-def _file(match: re.Match[str]) -> str:
-    """Nastran lets a quoted name run over lines, and Windows writes backslashes."""
+def included_file(match: re.Match[str]) -> str:
+    """The name in an include statement. Nastran lets it run over lines, and Windows writes backslashes."""
     return "".join(map(str.strip, match[match.lastindex or 0].splitlines())).replace("\\", "/")
