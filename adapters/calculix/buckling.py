@@ -59,8 +59,7 @@ def buckle(
     solver: Solver, deck: Deck, mesh: Mesh, modes: int, requests: Mapping[int, StepRequests]
 ) -> Buckled:
     """Solve a deck whose last step is ``*BUCKLE``; ValueError if the factor cannot be established."""
-    preloaded = deck.steps[-1].is_perturbation and len(deck.steps) > 1
-    held = _check(solver, deck, mesh, preloaded)
+    held = _check(solver, deck, mesh)
 
     def solve(scale: float) -> Buckled:
         # With fewer than three modes the first is up to 5% off.
@@ -79,7 +78,7 @@ def buckle(
         raise ValueError(_DOES_NOT_SCALE)
     # A beam that is free to twist moves no node, so pushing it shows nothing, yet it ruins the modes.
     held = held and (not mesh.blocks("truss", "beam") or layout(deck) in _confirmed)
-    if not held or preloaded or found.job.nonlinear or not _has_only_forces(deck):
+    if not held or deck.ends_preloaded or found.job.nonlinear or not _has_only_forces(deck):
         if abs(solve(found.scale / 3).lowest / found.lowest - 1) > _AGREEMENT:
             raise ValueError(_DOES_NOT_SCALE)
         _confirmed.add(layout(deck))
@@ -95,7 +94,7 @@ def _has_only_forces(deck: Deck) -> bool:
     )
 
 
-def _check(solver: Solver, deck: Deck, mesh: Mesh, preloaded: bool) -> bool:
+def _check(solver: Solver, deck: Deck, mesh: Mesh) -> bool:
     """Refuse a step whose factor would mean nothing; return whether the model is known to be held."""
     step = deck.steps[-1]
     if step.find("TEMPERATURE"):
@@ -105,14 +104,14 @@ def _check(solver: Solver, deck: Deck, mesh: Mesh, preloaded: bool) -> bool:
             raise ValueError(f"*{card.keyword} with {option} cannot be scaled in a *BUCKLE step")
     if not any(map(_is_load, [*_inherited(deck), *step.find(*_MAGNITUDE)])):
         raise ValueError("the *BUCKLE step has no load. CalculiX drops the loads of the steps before it")
-    if preloaded and any(map(_is_load, _inherited(deck))):
+    if deck.ends_preloaded and any(map(_is_load, _inherited(deck))):
         raise ValueError("CalculiX would count the preload's prescribed displacement again as buckling load")
     free = freedom(solver, deck, mesh)
     if free == "mechanism":
         raise ValueError(
             "the model is singular: it can move freely. Check the supports, and for hourglassing"
         )
-    if preloaded and not preload_is_stable(solver, deck, mesh):
+    if deck.ends_preloaded and not preload_is_stable(solver, deck, mesh):
         raise ValueError("the structure has already buckled under the preload, so it has no positive factor")
     return free == "none"
 

@@ -116,6 +116,11 @@ class Deck:
         cards = [card for card in self.model if card.keyword in keywords]
         return cards + [card for step in self.steps for card in step.find(*keywords)]
 
+    @property
+    def ends_preloaded(self) -> bool:
+        """Whether the last step starts from the stresses of earlier ones."""
+        return self.steps[-1].is_perturbation and len(self.steps) > 1
+
     def up_to(self, step: int) -> Self:
         """The deck without the steps after this one."""
         return type(self)(self.model, self.steps[:step])

@@ -40,14 +40,13 @@ def frequencies(
         raise ValueError(f"the step finds {count} modes, so there is no mode {max(wanted)}. Ask it for more")
     modes = sorted((mode for table in tables for mode in table), key=lambda mode: mode.eigenvalue)
     lowest, highest = modes[0].eigenvalue, modes[-1].eigenvalue
-    preloaded = deck.steps[-1].is_perturbation and len(deck.steps) > 1
-    if preloaded and lowest < _NEGATIVE * abs(highest):
+    if deck.ends_preloaded and lowest < _NEGATIVE * abs(highest):
         raise ValueError(
             f"mode 1 has the negative eigenvalue {lowest:.3g}: the structure has buckled under the preload, "
             "or its spin or its contact is unstable"
         )
     # A push knows nothing of the stiffness from a preload, or of nodal diameters.
-    can_push = min(wanted) <= RIGID_MODES and not preloaded and modes[0].diameter is None
+    can_push = min(wanted) <= RIGID_MODES and not deck.ends_preloaded and modes[0].diameter is None
     free = freedom(solver, deck, mesh) if can_push else "unknown"
     noise = {"none": 0.0, "unknown": _ROUNDING * highest}.get(free, _GAP * abs(lowest))
     if modes[min(wanted) - 1].eigenvalue <= max(noise, 0.0):

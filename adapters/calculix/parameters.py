@@ -13,6 +13,7 @@ from ..fe.copying import Line, as_text
 from ..fe.naming import MOST_POINT_LOADS, MOST_SECTIONS, Named, Names, load_level
 from .deck import Card, number
 from .mesh import Mesh
+from .sections import SECTIONS
 
 _ORTHOTROPIC = ("E1", "E2", "E3", "nu12", "nu13", "nu23", "G12", "G13")
 # By keyword and TYPE: the names of the columns of each line. Further lines, for other temperatures or for
@@ -33,7 +34,6 @@ _BEAMS = {
     "BOX": ("width", "height", "wall_1", "wall_2", "wall_3", "wall_4"),
     "GENERAL": ("area", "I11", "I12", "I22"),
 }
-_SECTIONS = ("SOLIDSECTION", "SHELLSECTION", "MEMBRANESECTION", "BEAMSECTION", "BEAMGENERALSECTION")
 # The name of a distributed load by the start of its label. Any other is a pressure.
 _DISTRIBUTED = {"GRAV": "gravity", "CENTRIF": "speed_squared", "EDNOR": "edge_load", "NEWTON": ""}
 # By keyword: the name and column of each level that is proportional to its effect.
@@ -143,7 +143,7 @@ def _name_materials(blocks: list[_Block], names: Names) -> None:
 
 
 def _name_sections(blocks: list[_Block], mesh: Mesh, names: Names) -> None:
-    sections = [(block, _section_words(block, mesh)) for block in blocks if block.card.keyword in _SECTIONS]
+    sections = [(block, _section_words(block, mesh)) for block in blocks if block.card.keyword in SECTIONS]
     sections = [(block, words) for block, words in sections if words and block.lines]
     are_many = len(sections) > MOST_SECTIONS
     for block, words in sections:

@@ -90,7 +90,7 @@ def _able_steps(output: Output, deck: Deck) -> tuple[list[int], str]:
         steps = deck.steps_with(*STATIC, "DYNAMIC") if deck.find("CONTACTPAIR") else []
         return steps, "a *CONTACT PAIR, and a *STATIC or *DYNAMIC step"
     # The static solution of a *BUCKLE step lacks the preload.
-    alone = [n for n in deck.steps_with("BUCKLE") if n == 1 or not deck.steps[n - 1].is_perturbation]
+    alone = [n for n in deck.steps_with("BUCKLE") if not deck.up_to(n).ends_preloaded]
     return sorted([*deck.steps_with(*STATIC, *TRANSIENT, *HARMONIC), *alone]), "a *STATIC or a dynamic step"
 
 

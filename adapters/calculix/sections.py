@@ -7,7 +7,7 @@ import numpy as np
 from .deck import Card, Deck, number
 from .mesh import Ids, Mesh
 
-_KEYWORDS = ("SOLIDSECTION", "SHELLSECTION", "MEMBRANESECTION", "BEAMSECTION", "BEAMGENERALSECTION")
+SECTIONS = ("SOLIDSECTION", "SHELLSECTION", "MEMBRANESECTION", "BEAMSECTION", "BEAMGENERALSECTION")
 
 
 class Sections:
@@ -16,7 +16,7 @@ class Sections:
     def __init__(self, deck: Deck, mesh: Mesh) -> None:
         self._deck, self._mesh = deck, mesh
         # The last stands for elements that have none, such as springs.
-        self.cards = [*deck.find(*_KEYWORDS), Card("NO SECTION")]
+        self.cards = [*deck.find(*SECTIONS), Card("NO SECTION")]
 
     @cached_property
     def _assigned(self) -> tuple[Ids, Ids]:

@@ -30,6 +30,11 @@ class Table:
         rows = np.asarray(numbers, dtype=float).reshape(-1, width + 1)
         return cls(rows[:, 0], rows[:, 1:])
 
+    @classmethod
+    def joined(cls, tables: Sequence[Self]) -> Self:
+        """The rows of one or more tables, in turn."""
+        return cls(np.concatenate([t.ids for t in tables]), np.concatenate([t.values for t in tables]))
+
 
 def select(output: Output, table: Table, ids: ArrayLike | None) -> float | list[float]:
     """The output's value at `ids`, or at all in the table; ValueError if one is missing or not finite."""

@@ -13,7 +13,7 @@ from ..fe.naming import Names
 from . import mass
 from .bulk import cards
 from .deck import Deck
-from .model import BARS, RODS, SHELLS, SOLIDS
+from .model import SHELLS, STRUCTURAL
 from .parameters import name_numbers
 
 _SIGNATURE = re.compile(
@@ -42,7 +42,7 @@ def _add_outputs(deck: Deck, names: Names) -> None:
     subcases, model = deck.control.subcases, deck.model
     for number in deck.static_subcases:
         case = {"subcase": number} if len(deck.static_subcases) > 1 else {}
-        if model.has(*RODS, *BARS, *SHELLS, *SOLIDS, "CSHEAR"):
+        if model.has(*STRUCTURAL):
             names.add_output("stress", case, result="stress", at="surface", component="mises", reduce="max")
         names.add_output("displacement", case, result="displacement", reduce="max")
     if deck.solution == 105:

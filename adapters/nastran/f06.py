@@ -6,8 +6,6 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import islice
 
-import numpy as np
-
 from ..fe.results import Table
 from ..numbers import leading_numbers, read_numbers
 from .rows import WIDTHS, Rows
@@ -62,7 +60,7 @@ class Printed:
 
     def table(self, quantity: str, subcase: int) -> Table:
         tables = [Table.from_flat([], WIDTHS[quantity]), *self.by_superelement(quantity, subcase)]
-        return Table(np.concatenate([t.ids for t in tables]), np.concatenate([t.values for t in tables]))
+        return Table.joined(tables)
 
     def unread(self, quantity: str, subcase: int) -> list[str]:
         """The titles of the tables that were not understood."""

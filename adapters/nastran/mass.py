@@ -7,7 +7,7 @@ import numpy as np
 
 from .axes import Axes
 from .bulk import Card, cards
-from .model import BARS, RODS, SHELLS, SOLIDS, SPRINGS, Model
+from .model import SPRINGS, STRUCTURAL, Model
 from .sections import LAMINATES, area_and_added_mass, plies
 from .sizes import sizes
 
@@ -29,7 +29,7 @@ def total(model: Model, ids: Iterable[int], of_mass: bool) -> float:
         by_name[model.elements[number].name].append(model.elements[number])
     axes, found = Axes(model), 0.0
     for name, elements in by_name.items():
-        if name in (*RODS, *BARS, *SHELLS, *SOLIDS, "CSHEAR"):
+        if name in STRUCTURAL:
             found += float(sizes(elements, axes) @ _per_size(model, elements, of_mass))
         elif name == "CONM2" and of_mass:
             found += sum(element.real(3) for element in elements)

@@ -11,6 +11,8 @@ BARS = ("CBAR", "CBEAM")
 SPRINGS = ("CELAS1", "CELAS2", "CELAS3", "CELAS4", "CBUSH")
 SHELLS = ("CQUAD4", "CQUAD8", "CQUADR", "CTRIA3", "CTRIA6", "CTRIAR")
 SOLIDS = ("CHEXA", "CPENTA", "CTETRA", "CPYRAM")
+# The elements that have a size, a material and a stress that can be read.
+STRUCTURAL = (*RODS, *BARS, *SHELLS, *SOLIDS, "CSHEAR")
 # Every card that starts with C, but for those that are known to be something else.
 _ELEMENTS = r"C(?!ORD|BARAO|SET|SUP|AERO|AMP|LOAD|REEP|SSCHD|Y)\w+"
 _PROPERTIES = "PBARL?|PBEAML?|PBEAM3|PBCOMP|PBRSECT|PBMSECT|PCOMP[GS]?|PROD|PSHEAR|PSHELL|PSOLID|PTUBE"

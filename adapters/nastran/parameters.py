@@ -13,7 +13,7 @@ from rbdoflow.evaluation.drafting import Role
 from ..fe.copying import Line, as_text
 from ..fe.naming import MOST_POINT_LOADS, MOST_SECTIONS, Named, Names, load_level
 from .bulk import Card, expand, fields
-from .sections import LAMINATES, dimension_fields, plies, ply_fields
+from .sections import LAMINATES, LIBRARY, dimension_fields, further_stations, plies, ply_fields
 
 # Each name with its fields. The first that is not zero gives the value, and the others follow in proportion.
 _Fields = dict[str, Sequence[int]]
@@ -55,7 +55,7 @@ _LOADS: dict[str, tuple[str, Sequence[int], Sequence[int]]] = {
     "PLOAD1": ("line_load", [5, 7], []),
     "PLOAD4": ("pressure", [2, 3, 4, 5], []),
 }
-_NAMED = {*_MATERIALS, *_SECTIONS, *_LOADS, *LAMINATES, "PBARL", "PBEAML"}
+_NAMED = {*_MATERIALS, *_SECTIONS, *_LOADS, *LAMINATES, *LIBRARY}
 
 
 @dataclass
@@ -128,14 +128,14 @@ def _material_fields(card: Card) -> _Fields:
 def _section_fields(card: Card) -> _Fields:
     if card.name in LAMINATES:
         return _ply_fields(card)
-    if card.name in ("PBARL", "PBEAML"):
+    if card.name in LIBRARY:
         columns = list(zip(*dimension_fields(card), strict=True))
         words = _DIMENSIONS.get(card.text(3), [f"dim{n}" for n in range(1, len(columns) + 1)])
         return dict(zip(words, columns, strict=False))
     if card.name == "PSHELL" and not card.text(2):
         return {}
     if card.name == "PBEAM":  # further stations follow the first
-        stations = [0, *(n for n in range(8, len(card.fields), 8) if card.text(n) in ("YES", "YESA", "NO"))]
+        stations = [0, *further_stations(card)]
         outlines = [
             start + 8 for start in stations if card.text(start) == "YES" or (start == 0 and 8 not in stations)
         ]

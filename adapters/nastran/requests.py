@@ -11,13 +11,13 @@ from . import sets
 from .bulk import Card, card_pattern, edited
 from .control import Control
 from .deck import Deck
-from .model import BARS, RODS, SHELLS, SOLIDS, SPRINGS
+from .model import BARS, RODS, SPRINGS, STRUCTURAL
 from .sections import LAMINATES, ply_fields
 
 COMMANDS = {"displacement": "DISPLACEMENT", "reaction": "SPCFORCES", "stress": "STRESS", "force": "FORCE"}
 _ELEMENTS = {
     "axial": (*RODS, "CBAR"),
-    "stress": (*RODS, *BARS, *SHELLS, *SOLIDS, "CSHEAR", "CBEND", "CQUAD", "CQUADX", "CTRIAX", "CTRIAX6"),
+    "stress": (*STRUCTURAL, "CBEND", "CQUAD", "CQUADX", "CTRIAX", "CTRIAX6"),
     "force": (*RODS, *BARS, *SPRINGS, "CBEND", "CFAST", "CGAP", "CWELD"),
 }
 

@@ -10,6 +10,7 @@ import numpy as np
 from .bulk import Card
 
 LAMINATES = ("PCOMP", "PCOMPG")
+LIBRARY = ("PBARL", "PBEAML")  # sections that are given by a shape and its dimensions
 ROUND = ("ROD", "TUBE", "TUBE2")
 # The shapes of PBARL and PBEAML, by their dimensions DIM1, DIM2, ...
 _AREAS: dict[str, Callable[..., float]] = {
@@ -48,7 +49,7 @@ class Ply:
 
 def shape(card: Card) -> str | None:
     """The name of a library section."""
-    return card.text(3) if card.name in ("PBARL", "PBEAML") else None
+    return card.text(3) if card.name in LIBRARY else None
 
 
 def dimension_fields(card: Card) -> list[range]:
@@ -60,6 +61,11 @@ def dimension_fields(card: Card) -> list[range]:
     return [range(start, start + count) for start in starts if any(card.fields[start : start + count])]
 
 
+def further_stations(card: Card) -> list[int]:
+    """For each station of a PBEAM after end A, its first field, which says whether it has stress output."""
+    return [n for n in range(8, len(card.fields), 8) if card.text(n) in ("YES", "YESA", "NO")]
+
+
 def area_and_added_mass(card: Card) -> tuple[float, float]:
     """The means along a rod, bar or beam of its area, and of its non-structural mass per length."""
     if card.name == "PTUBE":
@@ -68,7 +74,7 @@ def area_and_added_mass(card: Card) -> tuple[float, float]:
     if fixed := {"PROD": (2, 5), "CONROD": (4, 7), "PBAR": (2, 6)}.get(card.name):
         return card.real(fixed[0]), card.real(fixed[1])
     if card.name == "PBEAM":
-        starts = [n for n in range(8, len(card.fields), 8) if card.text(n) in ("YES", "YESA", "NO")]
+        starts = further_stations(card)
         given = {0.0: [2, 7]} | {card.real(start + 1, 1.0): [start + 2, start + 7] for start in starts}
         places, values = _along(card, given)
     elif shape(card) in _AREAS:

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from .bulk import Card, cards
 from .model import SHELLS
-from .sections import dimension_fields, ply_fields
+from .sections import LAMINATES, LIBRARY, dimension_fields, further_stations, ply_fields
 
 # The fields, counted from the card's id, that cannot be negative.
 _POSITIVE: dict[str, Iterable[int]] = {
@@ -22,7 +22,7 @@ _POSITIVE: dict[str, Iterable[int]] = {
     "PTUBE": (2, 3, 5),
     **dict.fromkeys(SHELLS, range(10, 14)),  # the thicknesses at the corners
 }
-_LISTS = ("PBARL", "PBEAM", "PBEAML", "PCOMP", "PCOMPG")
+_LISTS = ("PBEAM", *LIBRARY, *LAMINATES)
 
 
 def refuse_negative(bulk: str) -> None:
@@ -34,11 +34,10 @@ def refuse_negative(bulk: str) -> None:
 
 
 def _positive_fields(card: Card) -> Iterable[int]:
-    if card.name in ("PCOMP", "PCOMPG"):
+    if card.name in LAMINATES:
         return [start + 1 for start in ply_fields(card)]
-    if card.name in ("PBARL", "PBEAML"):
+    if card.name in LIBRARY:
         return [index for station in dimension_fields(card) for index in station]
     if card.name == "PBEAM":
-        stations = [n for n in range(8, len(card.fields), 8) if card.text(n) in ("YES", "YESA", "NO")]
-        return [start + index for start in (0, *stations) for index in (2, 3, 4, 6)]
+        return [start + index for start in (0, *further_stations(card)) for index in (2, 3, 4, 6)]
     return _POSITIVE[card.name]

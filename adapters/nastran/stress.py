@@ -50,7 +50,7 @@ class Stresses:
         moves = steps.any(axis=1)
         tables = [Table(ids, faces + steps), Table(ids[moves], (faces - steps)[moves])]
         tables += [] if output.ply else self._bar_outlines
-        return Table(np.concatenate([t.ids for t in tables]), np.concatenate([t.values for t in tables]))
+        return Table.joined(tables)
 
     def without(self, place: Place) -> set[int]:
         """The elements that have no stress at such a place."""
