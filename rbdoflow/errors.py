@@ -1,5 +1,10 @@
 """The errors a user can meet. Each message is complete, so none needs a traceback."""
 
+import errno
+
+NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+"""The numbers of an OSError that mean a full disk, a used-up quota or a file past its size limit."""
+
 
 class RbdoflowError(Exception):
     """Base of every error that rbdoflow raises on purpose."""

@@ -7,7 +7,7 @@ import uuid
 from collections.abc import Sequence
 from pathlib import Path
 
-from rbdoflow.errors import ModelError
+from rbdoflow.errors import NO_ROOM, ModelError
 from rbdoflow.study import Model
 
 from .adapter import Finished, RunFailed
@@ -22,7 +22,6 @@ _OUTSIDE_SIGNALS = {
     signal.SIGUSR1,
     signal.SIGUSR2,
 }
-NO_ROOM = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
 _LEAST_FREE_BYTES = 2**16
 _TAIL_BYTES = 4096
 

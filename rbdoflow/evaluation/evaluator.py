@@ -34,6 +34,12 @@ Listener = Callable[[Run, bool], None]
 """Told of each run that is asked for, and of whether it was made just now."""
 
 
+def check_launcher(launcher: str) -> None:
+    """Raise StudyError unless there is a launcher of this name."""
+    if launcher not in LAUNCHERS:
+        raise StudyError(f"unknown launcher '{launcher}'. Use {' or '.join(LAUNCHERS)}.")
+
+
 class Evaluator:
     """Answers batches of points from the run `store`, running what is missing on up to `cores` cores.
 
@@ -52,8 +58,7 @@ class Evaluator:
         progress: Listener | None = None,
         functions: Mapping[str, Function] | None = None,
     ) -> None:
-        if launcher not in LAUNCHERS:
-            raise StudyError(f"unknown launcher '{launcher}'. Use {' or '.join(LAUNCHERS)}.")
+        check_launcher(launcher)
         self.study = study
         self.ledger = Ledger() if ledger is None else ledger
         self.cores = cores

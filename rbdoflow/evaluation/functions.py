@@ -17,9 +17,9 @@ from .adapter import Result, RunFailed
 from .assembly import Assembler, Piece
 from .batch import Answers, Batch
 from .ledger import Ledger
-from .points import Digests, describe
+from .points import failure_message, key_digests, with_arrays
 from .results import stored_form
-from .store import Run, digest
+from .store import Run, blank_run, digest
 
 Function = Callable[..., Any]
 
@@ -82,8 +82,9 @@ class RememberedModel:
 
     def evaluate(self, batch: Batch, ledger: Ledger, bulk: bool, gradients: bool) -> Answers:
         """Return the answers. Samples (`bulk`) are remembered like any run."""
-        asked = {row: self._blank(batch.point(row)) for row in batch.defined().tolist()}
-        ledger.note_digests(_digests(*asked.values()))
+        name, fingerprint = self._model.name, self._function.fingerprint
+        asked = {row: blank_run(name, fingerprint, batch.point(row)) for row in batch.defined().tolist()}
+        ledger.note_digests(key_digests(*(blank.key for blank in asked.values())))
         pieces, failure = [], None
         for row, blank in asked.items():
             if blank.key not in self.runs:
@@ -92,27 +93,16 @@ class RememberedModel:
             if run.failure is None:
                 pieces.append(Piece(row, run.outputs, run.gradients or {}))
             else:
-                failure = f"model '{run.model}' failed at {describe(run.inputs)}: {run.failure}"
-                ledger.note_failures(_digests(run), failure)
+                failure = failure_message(name, run.inputs, run.failure)
+                ledger.note_failures(key_digests(run.key), failure)
         slopes = self._assembler.gradients(batch.count, pieces) if gradients else {}
         return Answers(self._assembler.outputs(batch.count, pieces), slopes, failure)
 
-    def _blank(self, point: dict[str, Any]) -> Run:
-        fingerprint = self._function.fingerprint
-        return Run(digest({"model": fingerprint, "inputs": point}), self._model.name, fingerprint, point)
-
     def _run(self, blank: Run) -> Run:
-        inputs = {
-            name: np.array(value) if isinstance(value, list) else value
-            for name, value in blank.inputs.items()
-        }
+        inputs = with_arrays(blank.inputs)
         began = time.perf_counter()
         try:
             fields = stored_form(self._function.run_batch(inputs), self._model.outputs, blank.inputs)
         except RunFailed as failure:
             fields = {"failure": str(failure)}
         return replace(blank, **fields, seconds=round(time.perf_counter() - began, 4))
-
-
-def _digests(*runs: Run) -> Digests:
-    return np.array([int(run.key[:16], 16) for run in runs], dtype=np.uint64)

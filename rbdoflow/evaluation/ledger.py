@@ -112,7 +112,7 @@ class Ledger:
         return list(dict.fromkeys(self._earlier_warnings + self._warnings))[:MOST_MESSAGES]
 
     def doubts(self) -> list[str]:
-        """Return those of the last stage that asked each model anything, which is at the latest design."""
+        """Return each model's doubts from the last stage that asked it anything, and so at the latest design."""
         by_model = self._earlier_doubts | self._doubts
         return [doubt for doubts in by_model.values() for doubt in doubts.values()]
 

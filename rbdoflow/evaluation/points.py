@@ -40,6 +40,16 @@ def digests(points: Array, salt: int = 0) -> Digests:
     return _mix(bits ^ _column_keys(bits.shape[1], salt)).sum(axis=1, dtype=np.uint64)
 
 
+def key_digests(*keys: str) -> Digests:
+    """Return the hashes of points that are known by the keys of their runs."""
+    return np.array([int(key[:16], 16) for key in keys], dtype=np.uint64)
+
+
+def with_arrays(point: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a point of JSON data as a model gets it, with its lists as arrays."""
+    return {name: np.array(value) if isinstance(value, list) else value for name, value in point.items()}
+
+
 def as_rows(values: Array) -> Array:
     """View a batch of scalars, vectors or matrices as one row per point."""
     return values.reshape(len(values), -1 if values.size else 0)
@@ -62,6 +72,11 @@ def describe(point: Mapping[str, Any]) -> str:
         for name, value in point.items()
     ]
     return ", ".join(words[:8] + ["..."] * (len(words) > 8))
+
+
+def failure_message(model: str, point: Mapping[str, Any], reason: str | None) -> str:
+    """Say where a model failed, and why."""
+    return f"model '{model}' failed at {describe(point)}: {reason}"
 
 
 @cache

@@ -11,16 +11,15 @@ from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-
-from rbdoflow.errors import RbdoflowError
+from rbdoflow.errors import NO_ROOM, RbdoflowError
 from rbdoflow.study import Model
 
 from . import activity
 from .adapter import Adapter, Revised, RunFailed
-from .attempt import NO_ROOM, FolderAttempt
+from .attempt import FolderAttempt
 from .claims import claim
 from .launcher import Launcher, StepLost
+from .points import with_arrays
 from .processes import Interrupted, Supervisor
 from .results import stored_form
 from .store import Run, RunStore
@@ -135,9 +134,7 @@ class Runner:
         )
 
     def _try(self, point: dict[str, Any], attempt: FolderAttempt) -> dict[str, Any]:
-        inputs = {
-            name: np.array(value) if isinstance(value, list) else value for name, value in point.items()
-        }
+        inputs = with_arrays(point)
         try:
             return stored_form(self._adapter.run(inputs, attempt), self._model.outputs, point)
         except RunFailed as failure:

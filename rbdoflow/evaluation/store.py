@@ -48,6 +48,12 @@ def digest(data: Mapping[str, Any]) -> str:
     return hashlib.sha256(json.dumps(data, sort_keys=True).encode()).hexdigest()[:32]
 
 
+def blank_run(model: str, fingerprint: str, point: dict[str, Any], sample: bool = False) -> Run:
+    """Return the run of a model at a point, with its key and no outcome yet."""
+    key = digest({"model": fingerprint, "inputs": point})
+    return Run(key, model, fingerprint, point, gradients=None if sample else {})
+
+
 class RunStore:
     """The runs under one folder, which is made when the first one is stored."""
 

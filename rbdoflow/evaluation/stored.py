@@ -5,18 +5,16 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 from rbdoflow.errors import ModelError
 from rbdoflow.study import Model
 
 from .assembly import Assembler, Piece
 from .batch import Answers, Batch
 from .ledger import Ledger
-from .points import Digests, describe
+from .points import describe, failure_message, key_digests
 from .processes import Supervisor
 from .runner import Runner
-from .store import Run, digest
+from .store import Run, blank_run
 
 
 @dataclass(frozen=True)
@@ -34,9 +32,12 @@ class StoredModel:
 
     def evaluate(self, batch: Batch, ledger: Ledger, bulk: bool, gradients: bool) -> Answers:
         """Return the answers. Samples (`bulk`) are stored like any run, but without their gradients."""
-        asked = {row: self._blank(batch.point(row), bulk) for row in batch.defined().tolist()}
+        asked = {
+            row: blank_run(self.model.name, self.fingerprint, batch.point(row), sample=bulk)
+            for row in batch.defined().tolist()
+        }
         blanks = {blank.key: blank for blank in asked.values()}
-        ledger.note_digests(_digests(*blanks))
+        ledger.note_digests(key_digests(*blanks))
         runs = self._obtain(blanks, ledger, gradients)
         # In the order asked, not in the order finished: the record must not depend on timing.
         failures = [self._record(runs[key], ledger) for key in blanks]
@@ -52,12 +53,8 @@ class StoredModel:
         """Return those of the stored runs that are this model's and have succeeded. The ledger never counts them."""
         found = (self.runner.stored(key, gradients=False) for key in keys)
         runs = [run for run in found if run and run.fingerprint == self.fingerprint and run.failure is None]
-        ledger.note_given(_digests(*(run.key for run in runs)))
+        ledger.note_given(key_digests(*(run.key for run in runs)))
         return runs
-
-    def _blank(self, point: dict[str, object], sample: bool) -> Run:
-        key = digest({"model": self.fingerprint, "inputs": point})
-        return Run(key, self.model.name, self.fingerprint, point, gradients=None if sample else {})
 
     def _obtain(self, blanks: dict[str, Run], ledger: Ledger, gradients: bool) -> dict[str, Run]:
         runs = {key: run for key in blanks if (run := self.runner.stored(key, gradients))}
@@ -67,7 +64,7 @@ class StoredModel:
             try:
                 runs |= self._run_side_by_side(missing, gradients)
             except ModelError as error:
-                ledger.note_failures(_digests(missing[0].key), str(error))
+                ledger.note_failures(key_digests(missing[0].key), str(error))
                 raise
         return runs
 
@@ -99,13 +96,9 @@ class StoredModel:
         if run.failure is None:
             ledger.note_doubts(self.model.name, run.doubts, describe(run.inputs) if run.doubts else "")
             return None
-        ledger.note_failures(_digests(run.key), self._message(run, Path(self.root.name)))
+        ledger.note_failures(key_digests(run.key), self._message(run, Path(self.root.name)))
         return self._message(run, self.root)
 
     def _message(self, run: Run, root: Path) -> str:
         folder = f"; its files are in {root / run.folder}" if run.folder else ""
-        return f"model '{self.model.name}' failed at {describe(run.inputs)}: {run.failure}{folder}"
-
-
-def _digests(*keys: str) -> Digests:
-    return np.array([int(key[:16], 16) for key in keys], dtype=np.uint64)
+        return failure_message(self.model.name, run.inputs, run.failure) + folder

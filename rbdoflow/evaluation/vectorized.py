@@ -12,7 +12,7 @@ from .adapter import Result, RunFailed, Vectorizable
 from .assembly import Assembler, Piece
 from .batch import Answers, Batch, Gradients
 from .ledger import Ledger
-from .points import Digests, as_rows, describe, digests, finite_rows
+from .points import Digests, as_rows, digests, failure_message, finite_rows, with_arrays
 from .results import checked_gradients, checked_outputs
 
 
@@ -83,15 +83,14 @@ class VectorizedModel:
                 reason = "an output is not finite"
         if not failed:
             return pieces, rows[:0], None
-        where = describe(batch.point(failed[-1][-1]))
-        return pieces, np.concatenate(failed), f"model '{self._model.name}' failed at {where}: {reason}"
+        message = failure_message(self._model.name, batch.point(failed[-1][-1]), reason)
+        return pieces, np.concatenate(failed), message
 
     def _calls(self, batch: Batch, rows: Indices) -> Iterator[tuple[Indices, Result | str]]:
         """Call the model; where it raises, halve the batch until only the guilty points are left."""
         if not len(rows):
             return
-        inputs = batch.typed(rows)
-        inputs |= {name: np.array(v) if isinstance(v, list) else v for name, v in batch.constants.items()}
+        inputs = batch.typed(rows) | with_arrays(batch.constants)
         outcome: Result | str
         try:
             outcome = self._adapter.run_batch(inputs)
