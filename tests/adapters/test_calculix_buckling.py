@@ -4,6 +4,7 @@ import subprocess
 
 import pytest
 from pytest import approx
+from support.calculix_decks import static
 from support.decks import EULER, data_hook, plate_loads, plate_mesh, solver_model
 
 pytestmark = pytest.mark.needs("ccx")
@@ -40,10 +41,6 @@ COUNTED = {"files": {"ccx.sh": 'echo >> "$(dirname "$0")/calls"; ccx "$@"'}, "co
 
 def buckle(cards, modes=1, option=""):
     return f"*STEP{option}\n*BUCKLE\n{modes}\n{cards}*END STEP\n"
-
-
-def static(cards, option=""):
-    return f"*STEP{option}\n*STATIC\n{cards}*END STEP\n"
 
 
 def test_an_overloaded_column_does_not_look_safe(tmp_path):
