@@ -1,4 +1,4 @@
-"""When a search by steps between reliability analyses has converged."""
+"""When a search by steps between reliability analyses has converged, and the words for one that cannot."""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from rbdoflow.errors import ModelError
 from rbdoflow.methods.assessment.screening import Screening
 from rbdoflow.methods.assessment.targets import Targets
 from rbdoflow.methods.state import Analysis, State, Status, Step
@@ -20,6 +21,7 @@ NOISE_SHARE, MOST_NOISE = 0.03, 2e-3
 ERROR_ALLOWANCE = 0.25
 """A sampled beta may fall short by this share of its standard error, or the loop would chase the sample's steps."""
 NAMED_FAULTS = 4
+"""More would not fit a reason of one or two lines."""
 
 
 def why_infeasible(faults: Iterable[str]) -> str:
@@ -27,6 +29,12 @@ def why_infeasible(faults: Iterable[str]) -> str:
         f"no design found within the bounds meets all targets and constraints. At the one that comes closest,"
         f" {'; '.join(list(faults)[:NAMED_FAULTS])}. Widen the bounds or lower the target."
     )
+
+
+def undefined_design_error(problem: Problem) -> ModelError:
+    """For a search that has no earlier design to go back to."""
+    cause = problem.evaluator.last_failure or ""
+    return ModelError(f"the objective or a constraint is undefined at the design reached. {cause}".strip())
 
 
 @dataclass(frozen=True)

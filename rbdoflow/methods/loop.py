@@ -12,6 +12,7 @@ from rbdoflow.files import plain
 from rbdoflow.methods.assessment.sampling import separable_capacities
 from rbdoflow.methods.assessment.true_model import analyse_all_modes
 from rbdoflow.methods.baseline import find_baseline, first_state
+from rbdoflow.methods.convergence import undefined_design_error
 from rbdoflow.methods.cycle import Stage, perform
 from rbdoflow.methods.discrete.alternatives import alternatives
 from rbdoflow.methods.ecard import ecard_capacities
@@ -78,8 +79,7 @@ def _reliability(problem: Problem, state: State[Any]) -> State[Any]:
         return with_curvature(problem, analyse_all_modes(problem, state), range(problem.modes.size))
     state = in_charge(problem, state).analyse(state)
     if not np.isfinite(state.current.deterministic_values).all():
-        cause = problem.evaluator.last_failure or ""
-        raise ModelError(f"the objective or a constraint is undefined at the design reached. {cause}".strip())
+        raise undefined_design_error(problem)
     return state
 
 

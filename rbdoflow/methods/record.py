@@ -79,6 +79,8 @@ class _Reliability:
         self._betas = np.array([state.sorm_betas.get(j, beta) for j, beta in enumerate(state.current.betas)])
         for j, linear in state.current.linearizations.items():
             self._betas[j] = np.nan if linear.reason or linear.is_flat else self._betas[j]
+        self._filled_betas = np.where(np.isnan(self._betas), state.current.betas, self._betas)
+        """With the analysis's estimate for each mode that has no answer of its own."""
 
     def describe(self) -> dict[str, Any]:
         targets, labels = self._targets, self._problem.modes.labels
@@ -97,8 +99,7 @@ class _Reliability:
         lost = [j for j in event.modes if np.isnan(self._betas[j])]
         if lost and (len(event.fails) == 1 or any(analysis.betas[j] < IRRELEVANT_BETA for j in lost)):
             return np.nan
-        betas = np.where(np.isnan(self._betas), analysis.betas, self._betas)
-        beta = self._targets.generalized_beta(i, betas, analysis.linearizations)
+        beta = self._targets.generalized_beta(i, self._filled_betas, analysis.linearizations)
         return exact_index(beta) if len(event.modes) > 1 else beta
 
     def _probability(self, i: int) -> dict[str, Any]:
@@ -161,8 +162,7 @@ class _Reliability:
 
     def _cut_sets(self, event: Event) -> dict[str, Any]:
         """The sum of the cut sets' first-order probabilities, and the share of each."""
-        labels, analysis = self._problem.modes.labels, self._analysis
-        betas = np.where(np.isnan(self._betas), analysis.betas, self._betas)
+        labels, analysis, betas = self._problem.modes.labels, self._analysis, self._filled_betas
         pfs = {
             " & ".join(labels[j] for j in modes): ndtr(
                 -first_order_beta(Event(modes, "parallel", event.passes), betas, analysis.linearizations)

@@ -10,9 +10,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.errors import ModelError
 from rbdoflow.methods.assessment.targets import Targets
-from rbdoflow.methods.convergence import why_infeasible
+from rbdoflow.methods.convergence import undefined_design_error, why_infeasible
 from rbdoflow.methods.cycle import Stage, bare_cycles
 from rbdoflow.methods.discrete.certain import among
 from rbdoflow.methods.discrete.choices import Choices
@@ -37,6 +36,7 @@ TURN, DAMPING, EXPANSION = 0.3, 0.55, 1.3
 ROUGHLY_SETTLED = 0.02
 """After a move that gains less than this share of the cost, the design is worth knowing well."""
 MOST_BROKEN, BASELINE_CYCLES = 12, 25
+"""The search gives up after so many designs at which the model fails, and the baseline's after so many cycles."""
 
 
 class Discrete:
@@ -52,8 +52,8 @@ class Discrete:
         """The same cycles, on a problem without modes."""
         study = self.problem.study
         state = state.keeping(DiscreteState(skips_rivals=bool(study.limit_states and not study.baseline)))
-        for cycle, (stage, reached) in enumerate(bare_cycles(self, state)):
-            if stage is Stage.UPDATE and cycle > 3 * BASELINE_CYCLES:
+        for stages_done, (stage, reached) in enumerate(bare_cycles(self, state)):
+            if stage is Stage.UPDATE and stages_done > 3 * BASELINE_CYCLES:  # three stages a cycle
                 break
             state = reached
         status = Status.NOT_CONVERGED if state.status in (None, Status.FAILED) else state.status
@@ -188,10 +188,7 @@ class Discrete:
     def _rejected(self, state: State[DiscreteState]) -> State[DiscreteState]:
         """Back to the last design, and never again to this one."""
         if state.analysis is None:
-            cause = self.problem.evaluator.last_failure or ""
-            raise ModelError(
-                f"the objective or a constraint is undefined at the design reached. {cause}".strip()
-            )
+            raise undefined_design_error(self.problem)
         memory = state.method_state
         shrinkage = max(memory.shrinkage * DAMPING, LEAST_SHRINKAGE)
         memory = replace(memory, broken=(*memory.broken, state.design), shrinkage=shrinkage, is_settled=False)
@@ -224,5 +221,5 @@ class Discrete:
 
 
 def _runs_learned(learning: Learning) -> int:
-    """In numbers, since an input table may have lost its shape."""
+    """Grows with every run. It counts elements and not rows, since a stored empty table loses its shape."""
     return sum(known.inputs.size for known in learning.training.values())
