@@ -10,9 +10,9 @@ from threadpoolctl import threadpool_limits
 
 from rbdoflow.evaluation.evaluator import Evaluator
 from rbdoflow.problem import Problem
+from rbdoflow.reliability.events import Event
 from rbdoflow.reliability.sampling.estimate import SamplingPlan
 from rbdoflow.reliability.sampling.monte_carlo import monte_carlo
-from rbdoflow.reliability.systems import Event
 from rbdoflow.study import load_study
 
 SAMPLES, REPEATS = 2_000_000, 3

@@ -9,10 +9,11 @@ from concurrent.futures import ThreadPoolExecutor
 from support import report_records as records
 
 from rbdoflow.report import terminal
+from rbdoflow.report.progress import Progress
 
 
 def test_a_log_gets_one_plain_line_per_stage_and_the_last_count(capsys):
-    with terminal.Progress() as progress:
+    with Progress() as progress:
         progress.update(cycle=0, stage="reliability")
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(lambda done: progress.update(done=done), range(500)))
@@ -27,7 +28,7 @@ def test_a_log_gets_one_plain_line_per_stage_and_the_last_count(capsys):
 
 
 def test_a_log_gets_each_reason_to_wait_at_once_with_the_runs_in_flight(capsys):
-    with terminal.Progress() as progress:
+    with Progress() as progress:
         progress.update(stage="reliability", in_flight=16, run_seconds=3490.0)
         for waiting in (1, 2, 3):
             progress.update(in_flight=16 - waiting, waiting=waiting, wait_reason="Requested nodes are busy")
@@ -44,7 +45,7 @@ def test_a_terminal_gets_a_live_line_and_its_cursor_back(monkeypatch):
     reader, writer = pty.openpty()
     with os.fdopen(writer, "w") as stream, os.fdopen(reader, "rb", buffering=0) as screen:
         monkeypatch.setattr(sys, "stdout", stream)
-        with terminal.Progress() as progress:
+        with Progress() as progress:
             progress.update(cycle=2, stage="update", done=17)
         print("end", flush=True)
         shown = b""

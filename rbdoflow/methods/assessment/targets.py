@@ -15,8 +15,9 @@ from rbdoflow.arrays import Array, Indices, Mask
 from rbdoflow.methods.state import Analysis, Linearization, State
 from rbdoflow.probability.normal import log_density
 from rbdoflow.problem import Problem
+from rbdoflow.reliability.events import Event
 from rbdoflow.reliability.form.mpp import LARGEST_BETA, BetaRange
-from rbdoflow.reliability.systems import Event, probability
+from rbdoflow.reliability.systems import probability
 
 NEAR = 0.5
 """A limit state within this much beta of its target gets its own MPP on the true model."""
