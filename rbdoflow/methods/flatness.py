@@ -45,7 +45,7 @@ def flat_objective(problem: Problem, learning: Learning) -> Iterator[str]:
 
 @np.errstate(invalid="ignore", over="ignore")
 def _changes(problem: Problem, name: str) -> tuple[bool, bool, bool]:
-    """Whether the formula changes with a nudge at the start, with most nudges elsewhere, and over the whole range."""
+    """Whether the formula changes with a nudge at the start, with any nudge elsewhere, and over the whole range."""
     study, space, objective = problem.study, problem.design, problem.study.objective
     assert objective is not None
     own = np.isin(np.arange(space.size), range(space.size)[space.layout.columns[name]])

@@ -20,7 +20,7 @@ LEAST_KEPT = 0.6
 MIRRORED_IMPORTANCE = 0.02
 """Variables that may change sign are worth a run at the mirrored MPP from this importance factor on."""
 SPARE_MODES, MOST_VARIABLES = 10, 15
-"""SLSQP minds two modes a design variable, counting up to the second number, and the first number more."""
+"""SLSQP minds ``SPARE_MODES`` modes, plus two for each design variable up to ``MOST_VARIABLES`` of those."""
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""The default method: the whole problem is solved on a surrogate, and the true model runs only at the answer."""
+"""The default search by FORM: it solves the problem on a surrogate, and runs the true model only at the answer."""

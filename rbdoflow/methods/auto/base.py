@@ -1,4 +1,4 @@
-"""The default method: solve the whole problem on a surrogate, and run the true model only at the answer.
+"""The cycle of the default search by FORM, whichever surrogate it uses.
 
 ``optimize`` fits the surrogate to the runs so far and solves the double loop on it, within a trust region.
 ``analyse`` runs the true model at the MPPs that it predicts. ``update`` accepts the design only if those runs

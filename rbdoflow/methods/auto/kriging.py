@@ -1,4 +1,4 @@
-"""The default method for a few inputs and no gradients: its surrogate is a Kriging model of every output."""
+"""The search by FORM for a few inputs and no gradients: its surrogate is a Kriging model of every output."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -29,7 +29,7 @@ WIDEST_MOVE = 1.0
 DUPLICATE = 3e-4
 """Runs closer than this share of the inputs' scale would make the kernel matrix singular."""
 FITTED_RUNS, FITTED_PER_INPUT = 40, 6
-"""A fit takes the nearest runs only: the first number, and for each input the second and one a site."""
+"""A fit takes the nearest runs only: ``FITTED_RUNS``, plus ``FITTED_PER_INPUT`` and one a site for each input."""
 IMPROVING = 0.7
 """A prediction improves if its error is below this share of the one before."""
 SHRINK, MOST_SHRINK = 0.6, 0.4

@@ -1,4 +1,4 @@
-"""The default method for many inputs, or for a model with gradients: multipoint approximations at the MPPs."""
+"""The search by FORM for many inputs, or for a model with gradients: multipoint approximations at the MPPs."""
 
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar

@@ -1,4 +1,4 @@
-"""What the default method remembers, whichever surrogate it uses."""
+"""What the search by FORM remembers, whichever surrogate it uses."""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,4 @@
-"""The true-model runs by which the default method tests what its surrogate predicts."""
+"""The true-model runs by which the search by FORM tests what its surrogate predicts."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -171,7 +171,10 @@ class Choices:
 
 
 def may_lie_between(problem: Formulation) -> bool:
-    """Formulas and surrogates take any value. A vectorised model is its own surrogate, and so needs leave."""
+    """Whether a design between the allowed values may be rated.
+
+    Formulas and surrogates take any value. A vectorised model is its own surrogate, so the study must allow it.
+    """
     study = problem.study
     inputs = (
         name for one in problem.grouping.declared_models.values() if one.cheap for name in one.input_names
