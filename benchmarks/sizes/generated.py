@@ -26,9 +26,8 @@ def best_lighter(structure, values, design):
     """The lighter combinations that meet the target, each with its least beta."""
     rng, weight = np.random.default_rng(3), structure.objective(design)
     designs = [one for one in map(np.array, product(*values)) if structure.objective(one) < weight]
-    targets = range(1 if structure.kind == "system" else len(structure.responses))
-    centres = [_centres(structure, design, column, rng) for column in targets]
-    for (rows, allowance), column in product(TIERS, targets):
+    centres = [_centres(structure, design, column, rng) for column in structure.targets]
+    for (rows, allowance), column in product(TIERS, structure.targets):
         u, weights = _sample(centres[column], rows, rng)
         draws, weights = structure.draws(u), np.minimum(weights, np.quantile(weights, 0.8))
         pfs = [min(weights @ (structure.margins(one, draws)[:, column] < 0), 1.0) for one in designs]

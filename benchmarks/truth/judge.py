@@ -40,7 +40,7 @@ def _centres(structure: Structure, design: np.ndarray, column: int, rng: np.rand
 def true_betas(structure: Structure, design: np.ndarray, rows: int = 600_000) -> np.ndarray:
     """One for each target."""
     rng, betas = np.random.default_rng(1), []
-    for column in range(1 if structure.kind == "system" else len(structure.responses)):
+    for column in structure.targets:
         u, weights = _sample(_centres(structure, design, column, rng), rows, rng)
         fails = structure.margins(design, structure.draws(u))[:, column] < 0
         betas.append(-special.ndtri(max(weights @ fails, 1e-300)))
@@ -51,9 +51,8 @@ def true_optimum(structure: Structure) -> np.ndarray | None:
     """SLSQP on smoothed counts of a fixed sample, corrected by `true_betas`. None if no design meets the target."""
     rng, x = np.random.default_rng(2), np.log(list(structure.nominal.values()))
     bounds, unit = np.log(structure.bounds), structure.objective(np.exp(x))
-    targets = range(1 if structure.kind == "system" else len(structure.responses))
     for reach in (1.0, 0.5, 0.2, 0.05):
-        samples = [_sample(_centres(structure, np.exp(x), i, rng), 15_000, rng) for i in targets]
+        samples = [_sample(_centres(structure, np.exp(x), i, rng), 15_000, rng) for i in structure.targets]
         samples = [(structure.draws(u), weights) for u, weights in samples]
 
         def smoothed(x: np.ndarray, samples: list = samples) -> np.ndarray:

@@ -82,6 +82,11 @@ class Structure:
         inside = [name for name in self.variables if name not in self.capacities.values()]
         return [name for name in self.nominal if name not in scattered] + inside
 
+    @property
+    def targets(self) -> range:
+        """The columns of `margins`: a system has one, else each response has."""
+        return range(1 if self.kind == "system" else len(self.responses))
+
     def objective(self, design: np.ndarray) -> float:
         return float(np.dot(list(self.prices.values()), design))
 
