@@ -7,6 +7,8 @@ from support.hard_cases import FEW_RUNS, Case, Q, as_black_box, either, expected
 from support.small_studies import normal, warns
 
 import rbdoflow
+from rbdoflow.reliability.active_learning.infill import Prediction
+from rbdoflow.reliability.active_learning.validation import Calibration
 from rbdoflow.surrogates.piecewise import Piecewise
 
 
@@ -127,3 +129,10 @@ def test_a_second_mechanism_once_seen_is_not_lost(seed):
         case, f"seed={seed}", beta=0.06 - float(stats.norm.ppf(case.pf))
     ).limit_states.g.check
     assert check.lower <= case.pf <= check.upper and check.meets_target is False
+
+
+@pytest.mark.parametrize(("predicted", "observed"), [(0.05, -np.inf), (np.inf, -0.05)])
+def test_a_failure_that_was_predicted_safe_counts_though_a_margin_is_infinite(predicted, observed):
+    mean, zero = np.full((6, 1), predicted), np.zeros((6, 1))
+    prediction = Prediction(mean, zero + 0.02, zero, mean, zero, zero)
+    assert Calibration.of(prediction, zero + observed).bias[0] * 0.02 < -1

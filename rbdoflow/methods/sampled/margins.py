@@ -14,6 +14,7 @@ from rbdoflow.problem.margin_table import MarginForm, log_ratio
 from rbdoflow.problem.models import BlackBox, Respond
 from rbdoflow.reliability.active_learning.infill import Prediction
 from rbdoflow.reliability.active_learning.population import FEWEST_ROWS
+from rbdoflow.reliability.active_learning.validation import FARTHEST
 from rbdoflow.surrogates.piecewise import REACH, Uncertainty
 
 PILOT_ROWS = 2000
@@ -25,8 +26,6 @@ FINEST = 2e-3
 """No surrogate is taken to know a margin better than this, so that a smaller error surprises nobody."""
 LEAST_JUMP = 0.25
 """Being on the wrong side of a smaller jump is an error like any other, and averages out."""
-FARTHEST = 60.0
-"""The scaled margin where one side of an inequality is not positive, and so has no logarithm."""
 
 
 class ScaledMargins:

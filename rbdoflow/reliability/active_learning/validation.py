@@ -23,6 +23,8 @@ SURPRISE = 4.0
 """A run this many standard deviations off counts for every mode that it surprises, wherever it lies."""
 SAFETY = 1.3
 """Widens the interval, since testing stops as soon as it is narrow enough, and errors have heavy tails."""
+FARTHEST = 60.0
+"""In units of beta. It stands for a margin that is infinite, or has no logarithm."""
 SAMPLE_ERRORS = 3.3
 """The interval takes in so many standard errors of the sample on the surrogate, which cost no run to narrow."""
 
@@ -42,10 +44,12 @@ class Calibration:
     @classmethod
     def of(cls, predicted: Prediction, observed: Array) -> "Calibration":
         """With few runs near its surface, a mode keeps the surrogate's own word, with a wide interval."""
-        crossed = (predicted.other_chance > 1e-3) & (
-            np.abs(observed - predicted.other) < np.abs(observed - predicted.mean)
+        observed, mean, other = (
+            np.nan_to_num(margins, nan=np.nan, posinf=FARTHEST, neginf=-FARTHEST)
+            for margins in (observed, predicted.mean, predicted.other)
         )
-        expected = np.where(crossed, predicted.other, predicted.mean)
+        crossed = (predicted.other_chance > 1e-3) & (np.abs(observed - other) < np.abs(observed - mean))
+        expected = np.where(crossed, other, mean)
         errors = (observed - expected) / predicted.std
         nearness = np.exp(-((expected / np.maximum(predicted.std, BAND)) ** 2) / 8)
         surprised = (np.abs(errors) > SURPRISE) & (np.abs(observed - expected) > np.abs(expected) / 2)
