@@ -175,3 +175,14 @@ def test_a_pole_far_in_the_tail_is_cut_off():
 def test_a_capacity_must_be_monotone(function):
     with pytest.raises(ValueError, match="capacity"):
         Capacity(0, function)
+
+
+def test_the_bound_of_importance_sampling_holds_around_a_centre_on_the_wrong_side():
+    found = [
+        importance_sampling(
+            lambda u: 2.576 - u[:, :1], 2, FIRST, SamplingPlan(seed, samples=2000), np.array([[-3.0, 0]])
+        )[0]
+        for seed in range(20)
+    ]
+    bounds = [estimate.upper for estimate in found if estimate.pf is None]
+    assert len(bounds) > 3 and min(bounds) > Q(2.576)

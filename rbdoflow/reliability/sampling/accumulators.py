@@ -52,10 +52,10 @@ class RunningMean:
 
 
 class EventAccumulator:
-    """P(fails and passes) / P(passes) for one event."""
+    """P(fails and passes) / P(passes) for one event. No sample's weight can exceed `heaviest`."""
 
-    def __init__(self, event: Event, method: str, binomial: bool = False) -> None:
-        self.event, self.method = event, method
+    def __init__(self, event: Event, method: str, binomial: bool = False, heaviest: float = 1.0) -> None:
+        self.event, self.method, self.heaviest = event, method, heaviest
         self.binomial = binomial and event.ceiling == 1
         self.joint, self.passed, self.rejected = RunningMean(), RunningMean(), RunningMean()
         self.undefined = 0
@@ -88,6 +88,9 @@ class EventAccumulator:
     def _bare_estimate(self) -> Estimate:
         samples = self.joint.count
         trials = self.passed.hits if self.event.passes else samples
+        if self.heaviest > 1 and not self.joint.hits:  # the failures may lie just where samples are sparsest
+            unseen = from_count(self.method, 0, samples, samples).upper
+            return from_bound(self.method, self.heaviest * unseen / max(self._passing()[0], unseen), samples)
         if self.binomial or not self.joint.hits:
             return from_count(self.method, self.joint.hits, trials, samples)
         if self.joint.squares == 0:  # so small that the squares underflow
@@ -128,9 +131,10 @@ def sample_events(
     events: Sequence[Event],
     plan: SamplingPlan,
     draw: Callable[[int], tuple[Array, Array | None]],
+    heaviest: float = 1.0,
 ) -> list[Estimate]:
-    """Estimate all events from one sample. `draw(rows)` gives points and their weights, if any."""
-    accumulators = [EventAccumulator(event, method, binomial=method == "monte_carlo") for event in events]
+    """Estimate all events from one sample. `draw(rows)` gives points and any weights, up to `heaviest`."""
+    accumulators = [EventAccumulator(event, method, method == "monte_carlo", heaviest) for event in events]
     boundaries = {event: BoundarySamples(dim) for event in events if wants_boundary(event, plan)}
 
     def step(rows: int) -> None:

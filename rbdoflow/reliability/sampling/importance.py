@@ -23,18 +23,19 @@ def importance_sampling(
     Rows of `centres` that hold NaN are left out.
     """
     rng = generator(plan.seed)
-    proposal = _proposal(np.atleast_2d(centres), dim)
+    proposal, heaviest = _proposal(np.atleast_2d(centres), dim)
 
     def draw(rows: int) -> tuple[Array, Array]:
         u = proposal.draw(rows, rng)
         return u, np.exp(proposal.log_weights(u))
 
-    return sample_events("importance_sampling", margins, dim, events, plan, draw)
+    return sample_events("importance_sampling", margins, dim, events, plan, draw, heaviest)
 
 
-def _proposal(centres: Array, dim: int) -> Mixture:
+def _proposal(centres: Array, dim: int) -> tuple[Mixture, float]:
+    """The density, and the largest weight that a sample of it can have."""
     known = centres[np.isfinite(centres).all(axis=1)]
     standard = spheres(np.zeros((1, dim)))
     if not known.size:
-        return standard
-    return blend([(standard, DEFENSIVE_SHARE), (spheres(known), 1 - DEFENSIVE_SHARE)])
+        return standard, 1.0
+    return blend([(standard, DEFENSIVE_SHARE), (spheres(known), 1 - DEFENSIVE_SHARE)]), 1 / DEFENSIVE_SHARE
