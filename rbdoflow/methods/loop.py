@@ -18,11 +18,12 @@ from rbdoflow.methods.discrete.alternatives import alternatives
 from rbdoflow.methods.ecard import ecard_capacities
 from rbdoflow.methods.record import describe, empty_record
 from rbdoflow.methods.registry import METHODS, in_charge
-from rbdoflow.methods.sampled.surrogates import with_recent_runs
+from rbdoflow.methods.sampled.warm_start import with_recent_runs
 from rbdoflow.methods.state import State, Status, from_json, to_json
 from rbdoflow.methods.stopping import decide, give_up
 from rbdoflow.methods.verify.correction import with_curvature
-from rbdoflow.methods.verify.stage import design_space, verify
+from rbdoflow.methods.verify.grid import design_space
+from rbdoflow.methods.verify.stage import verify
 from rbdoflow.problem import Formulation, Problem
 
 Record = dict[str, Any]

@@ -4,7 +4,7 @@ from scipy import stats
 from support import hard_cases
 from support.hard_cases import CASES, Q, checked, either, expected
 
-from rbdoflow.reliability.systems import Event
+from rbdoflow.reliability.events import Event
 
 # These take several seconds each. benchmarks/check_accuracy.py runs them.
 SLOW = {"box in 100", "ring", "slab in 30"}

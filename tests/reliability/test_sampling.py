@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 from support.hard_cases import Q, expected
 
+from rbdoflow.reliability.events import Event
 from rbdoflow.reliability.sampling.capacity import Capacity
 from rbdoflow.reliability.sampling.draws import generator, standard_normal
 from rbdoflow.reliability.sampling.estimate import SamplingPlan
@@ -13,7 +14,6 @@ from rbdoflow.reliability.sampling.importance import importance_sampling
 from rbdoflow.reliability.sampling.monte_carlo import monte_carlo
 from rbdoflow.reliability.sampling.separable import separable_monte_carlo
 from rbdoflow.reliability.sampling.subset import subset_simulation
-from rbdoflow.reliability.systems import Event
 
 ROOT2 = np.sqrt(2)
 FIRST = [Event((0,))]

@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 from scipy.special import log_ndtr, ndtr
 
-from rbdoflow.reliability.systems import Event, ditlevsen_bounds, probability
+from rbdoflow.reliability.events import Event
+from rbdoflow.reliability.systems import ditlevsen_bounds, probability
 
 
 def close(expected, rel):

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import integrate, special, stats
 
 import rbdoflow
-from rbdoflow.reliability.systems import Event
+from rbdoflow.reliability.events import Event
 from rbdoflow.reliability.verification.check import check
 
 

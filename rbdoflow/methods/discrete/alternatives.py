@@ -12,11 +12,12 @@ from rbdoflow.methods.discrete.goal import ROUND_OFF, ranked
 from rbdoflow.methods.discrete.reference import Reference
 from rbdoflow.methods.discrete.search import Search
 from rbdoflow.methods.discrete.state import DiscreteState
-from rbdoflow.methods.sampled.surrogates import Surrogates, counted_as_check
+from rbdoflow.methods.sampled.surrogates import Surrogates
+from rbdoflow.methods.sampled.true_runs import counted_as_check
 from rbdoflow.methods.state import State, Status
 from rbdoflow.problem import Problem
 from rbdoflow.reliability.active_learning.population import HIGHEST_BETA
-from rbdoflow.reliability.sampling.estimate import generator
+from rbdoflow.reliability.sampling.draws import generator
 
 REACHES, TRUSTED = (2.0, 0.0), 0.15
 """The move limits for the continuous optimum on a surrogate, tried until its error there is below this much beta."""

@@ -10,7 +10,8 @@ from rbdoflow.evaluation.points import digests
 from rbdoflow.methods.assessment.form import UNIT_CHANGE
 from rbdoflow.methods.discrete.choices import Choices
 from rbdoflow.methods.discrete.state import DiscreteState
-from rbdoflow.methods.sampled.surrogates import Surrogates, TrueRuns
+from rbdoflow.methods.sampled.surrogates import Surrogates
+from rbdoflow.methods.sampled.true_runs import TrueRuns
 from rbdoflow.methods.subproblem.scaling import LEAST_MAGNITUDE
 from rbdoflow.problem.models import BlackBox, Respond
 

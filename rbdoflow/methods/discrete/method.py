@@ -27,7 +27,7 @@ from rbdoflow.methods.state import Analysis, Learning, State, Status
 from rbdoflow.methods.verify.final_analysis import by_reliability_method
 from rbdoflow.methods.verify.sampled_check import CORRECTING_COV, SHORT, checked, not_repaired
 from rbdoflow.problem import Problem
-from rbdoflow.reliability.sampling.estimate import generator
+from rbdoflow.reliability.sampling.draws import generator
 
 MOVE_LIMIT, LEAST_SHRINKAGE = 0.6, 0.1
 """Where the surrogates cannot know all designs, as a share of each variable's scale."""

@@ -11,7 +11,8 @@ from rbdoflow.methods.discrete.reference import ERROR
 from rbdoflow.methods.sampled.coordinates import Coordinates
 from rbdoflow.methods.sampled.learning import Assessment, Candidates
 from rbdoflow.methods.sampled.rounds import Round
-from rbdoflow.methods.sampled.surrogates import Surrogates, TrueRuns
+from rbdoflow.methods.sampled.surrogates import Surrogates
+from rbdoflow.methods.sampled.true_runs import TrueRuns
 
 FIRST_REACH, SCATTER = 0.3, 0.08
 """The move limits of the first runs, where they cannot cover all designs, and of those around a design."""

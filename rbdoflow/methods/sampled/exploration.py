@@ -7,7 +7,8 @@ import numpy as np
 from rbdoflow.arrays import Array
 from rbdoflow.methods.sampled.learning import Assessment
 from rbdoflow.methods.sampled.rounds import Round, has_wide_rounds
-from rbdoflow.methods.sampled.surrogates import Surrogates, TrueRuns, orthogonal_rows
+from rbdoflow.methods.sampled.surrogates import Surrogates, orthogonal_rows
+from rbdoflow.methods.sampled.true_runs import TrueRuns
 from rbdoflow.reliability.active_learning.population import Interest
 
 FIRST_STEP = 0.2

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from rbdoflow.arrays import Array
-from rbdoflow.methods.sampled.surrogates import Surrogates, TrueRuns
+from rbdoflow.methods.sampled.surrogates import Surrogates
+from rbdoflow.methods.sampled.true_runs import TrueRuns
 from rbdoflow.problem.columns import Values
 from rbdoflow.problem.inequalities import Comparison
 from rbdoflow.problem.margin_table import MarginForm, log_ratio

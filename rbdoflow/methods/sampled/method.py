@@ -31,14 +31,15 @@ from rbdoflow.methods.sampled.ratio_test import RatioTest
 from rbdoflow.methods.sampled.rounds import has_wide_rounds
 from rbdoflow.methods.sampled.state import SampledState
 from rbdoflow.methods.sampled.subproblem import SampledSubproblem
-from rbdoflow.methods.sampled.surrogates import Surrogates, TrueRuns
+from rbdoflow.methods.sampled.surrogates import Surrogates
+from rbdoflow.methods.sampled.true_runs import TrueRuns
 from rbdoflow.methods.sampled.trust_region import LEAST_FAR_MOVE, is_far_short, next_limits
 from rbdoflow.methods.state import Analysis, State, Status
 from rbdoflow.methods.subproblem.move_limits import MoveLimits
 from rbdoflow.methods.verify.sampled_check import CORRECTING_COV, SHORT, checked, not_repaired, runs_left
 from rbdoflow.problem import Problem
 from rbdoflow.reliability.active_learning.population import NEAR, Interest
-from rbdoflow.reliability.sampling.estimate import generator
+from rbdoflow.reliability.sampling.draws import generator
 
 FIRST_MOVE, HURRIED_MOVE, WIDEST_MOVE = 0.5, 1.5, 0.8
 AFTER_FAILURE = 0.4

@@ -1,16 +1,16 @@
-"""The surrogates of a study's expensive models, and the true runs that they learn from."""
+"""The surrogates of a study's expensive models, and the record of where they have learned."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Indices, Mask
+from rbdoflow.arrays import Array, Indices
 from rbdoflow.methods.sampled.coordinates import Coordinates, has_many_inputs
 from rbdoflow.methods.sampled.model_surrogate import ModelSurrogate, distinct
-from rbdoflow.methods.state import Analysis, Learning, State, Training
+from rbdoflow.methods.sampled.true_runs import TrueRuns, sample_cheap
+from rbdoflow.methods.state import Analysis, Learning, Training
 from rbdoflow.problem import Problem
 from rbdoflow.problem.models import BlackBox
 
@@ -21,26 +21,6 @@ FAR = 5.0
 """In standard normal space: far enough for a variable to pass any threshold of the study's expressions that matters."""
 NEARBY = 0.15
 """Runs at a design within this share of each variable's scale count as made at this one."""
-RECENT_RUNS, RECENT_PER_INPUT = 30, 2
-"""Of a FORM search, the last runs are kept: about two gradients. The earlier ones lie at other designs."""
-
-
-class TrueRuns:
-    """Answers with the true models, and keeps the inputs that the expensive ones were given."""
-
-    def __init__(self, problem: Problem) -> None:
-        self._problem = problem
-        self._inputs: dict[BlackBox, list[Array]] = {}
-
-    def __call__(self, model: BlackBox, z: Array) -> Array:
-        if model.cheap:
-            return _sampled(self._problem, model, z)
-        self._inputs.setdefault(model, []).append(z)
-        return model.run_unlogged(z)
-
-    def inputs(self, rows: Mask | slice = slice(None)) -> dict[BlackBox, Array]:
-        """By model, the inputs for these rows of every batch."""
-        return {model: np.vstack([z[rows] for z in batches]) for model, batches in self._inputs.items()}
 
 
 class Surrogates:
@@ -99,7 +79,7 @@ class Surrogates:
         return max(3, min(inputs, 24) // 3 + 1, self.infill_near(design) // 4)
 
     def respond(self, model: BlackBox, z: Array) -> Array:
-        return _sampled(self.problem, model, z) if model.cheap else self.of[model].predict(z)
+        return sample_cheap(self.problem, model, z) if model.cheap else self.of[model].predict(z)
 
     def approximated(self) -> Problem:
         return self.problem.approximated(self.respond)
@@ -156,37 +136,7 @@ class Surrogates:
         return SPREAD * orthogonal_rows(count, self.problem.random.dim, rng)
 
 
-def with_recent_runs(problem: Problem, state: State[Any]) -> State[Any]:
-    """Keep the runs that a FORM search has just made, for the surrogates to start from."""
-    recent = dict(state.learning.recent_runs)
-    for model in problem.models if problem.study.verify.mode != "none" else ():
-        if model.log and not model.cheap:
-            earlier = recent.get(model.name, np.empty(0)).reshape(-1, model.inputs.size)
-            newest_first = np.vstack([distinct(np.vstack(model.log))[::-1], earlier])
-            recent[model.name] = distinct(newest_first)[
-                : RECENT_RUNS + RECENT_PER_INPUT * Coordinates(model).size
-            ]
-    return replace(state, learning=replace(state.learning, recent_runs=recent))
-
-
 def orthogonal_rows(count: int, dim: int, rng: np.random.Generator) -> Array:
     """Random rows whose elements are of order 1, and of which each `dim` in turn are orthogonal."""
     frames = [np.linalg.qr(rng.standard_normal((dim, dim)))[0] for _ in range(-(-count // max(dim, 1)))]
     return np.sqrt(dim) * np.vstack(frames)[:count] if dim and count else np.zeros((count, dim))
-
-
-@contextmanager
-def counted_as_check(problem: Problem) -> Iterator[None]:
-    """The runs made inside count towards `runs.verify`, and so not towards `method.max_runs`."""
-    ledger = problem.evaluator.ledger
-    before, ledger.phase = ledger.phase, "verify"
-    try:
-        yield
-    finally:
-        ledger.phase = before
-
-
-def _sampled(problem: Problem, model: BlackBox, z: Array) -> Array:
-    """A cheap model is its own surrogate."""
-    with counted_as_check(problem):
-        return model.run(z, bulk=True)

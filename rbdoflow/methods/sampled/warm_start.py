@@ -1,14 +1,33 @@
-"""The surrogates' first training under `method.warm_start`: the runs of earlier studies of the same models."""
+"""The runs that the surrogates start from: those of a search by FORM, and under `method.warm_start` of earlier studies."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from rbdoflow.evaluation.batch import stored_values
-from rbdoflow.methods.sampled.coordinates import has_many_inputs
-from rbdoflow.methods.state import Learning, Training
+from rbdoflow.methods.sampled.coordinates import Coordinates, has_many_inputs
+from rbdoflow.methods.sampled.model_surrogate import distinct
+from rbdoflow.methods.state import Learning, State, Training
 from rbdoflow.problem import Problem
 
 MOST_RUNS = 400
 """A fit takes time as the cube of its runs. They come in the order of their hashes, so the first are a fair sample."""
+RECENT_RUNS, RECENT_PER_INPUT = 30, 2
+"""Of a FORM search, the last runs are kept: about two gradients. The earlier ones lie at other designs."""
+
+
+def with_recent_runs(problem: Problem, state: State[Any]) -> State[Any]:
+    """Keep the runs that a FORM search has just made, for the surrogates to start from."""
+    recent = dict(state.learning.recent_runs)
+    for model in problem.models if problem.study.verify.mode != "none" else ():
+        if model.log and not model.cheap:
+            earlier = recent.get(model.name, np.empty(0)).reshape(-1, model.inputs.size)
+            newest_first = np.vstack([distinct(np.vstack(model.log))[::-1], earlier])
+            recent[model.name] = distinct(newest_first)[
+                : RECENT_RUNS + RECENT_PER_INPUT * Coordinates(model).size
+            ]
+    return replace(state, learning=replace(state.learning, recent_runs=recent))
 
 
 def earlier_learning(problem: Problem) -> Learning:

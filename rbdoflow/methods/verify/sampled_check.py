@@ -9,13 +9,15 @@ from scipy.special import ndtr, ndtri
 
 from rbdoflow.arrays import Array
 from rbdoflow.methods.assessment.targets import Targets
-from rbdoflow.methods.sampled.surrogates import Surrogates, counted_as_check
+from rbdoflow.methods.sampled.surrogates import Surrogates
+from rbdoflow.methods.sampled.true_runs import counted_as_check
 from rbdoflow.methods.state import State
 from rbdoflow.methods.verify.solver_check import Effort, SolverCheck
 from rbdoflow.problem import Problem
 from rbdoflow.reliability.active_learning.population import HIGHEST_BETA, Interest, beta_of
 from rbdoflow.reliability.events import Event
-from rbdoflow.reliability.sampling.estimate import Estimate, generator
+from rbdoflow.reliability.sampling.draws import generator
+from rbdoflow.reliability.sampling.estimate import Estimate
 from rbdoflow.reliability.verification.check import check
 
 SOLVER_RUNS = 300

@@ -9,7 +9,8 @@ from rbdoflow.arrays import Array, Indices
 from rbdoflow.methods.sampled.learning import Assessment, Candidates
 from rbdoflow.methods.sampled.margins import ScaledMargins
 from rbdoflow.methods.sampled.rounds import Round
-from rbdoflow.methods.sampled.surrogates import Surrogates, TrueRuns
+from rbdoflow.methods.sampled.surrogates import Surrogates
+from rbdoflow.methods.sampled.true_runs import TrueRuns
 from rbdoflow.reliability.active_learning.far_points import beside, far_points, towards_origin
 from rbdoflow.reliability.active_learning.population import HIGHEST_BETA, NEAR, Interest, beta_of
 from rbdoflow.reliability.active_learning.validation import SAMPLE_ERRORS, SURPRISE, Calibration, Validated

@@ -1,4 +1,4 @@
-"""The ``verify`` stage: the sampled check, and what else can be said of the final design at no solver run."""
+"""The ``verify`` stage: the final design's analysis and its sampled check, unless a method has made them."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,7 +7,8 @@ import numpy as np
 
 from rbdoflow.methods.assessment.targets import Targets
 from rbdoflow.methods.sampled.choice import SAMPLED
-from rbdoflow.methods.sampled.surrogates import Surrogates, counted_as_check
+from rbdoflow.methods.sampled.surrogates import Surrogates
+from rbdoflow.methods.sampled.true_runs import counted_as_check
 from rbdoflow.methods.state import State, Status
 from rbdoflow.methods.verify.final_analysis import (
     by_reliability_method,
@@ -18,10 +19,8 @@ from rbdoflow.methods.verify.final_analysis import (
 from rbdoflow.methods.verify.sampled_check import TOO_FEW, checked, runs_left, with_check_runs
 from rbdoflow.methods.verify.warnings import describe_noise
 from rbdoflow.problem import Problem
-from rbdoflow.problem.models import uncounted
 
 SENSITIVITY_SHARE = 0.05
-GRID = 41
 
 
 def verify(problem: Problem, state: State[Any]) -> State[Any]:
@@ -82,35 +81,3 @@ def _with_affordable_sensitivities(problem: Problem, state: State[Any]) -> State
     before = ledger.totals()["verify"]
     state = with_sensitivities(problem, state, confirmed_mpps(state))
     return with_check_runs(state, ledger.totals()["verify"] - before if runs else 0)
-
-
-def design_space(problem: Problem, state: State) -> dict[str, Any] | None:
-    """For two design variables and no models: the objective, and each target's margin at its last MPP, on a grid."""
-    space, analysis = problem.design, state.analysis and (state.current.form or state.current)
-    if analysis is None or problem.study.models or space.size != 2 or problem.study.objective is None:
-        return None
-    if space.is_row.any() or problem.study.maximize == "reliability":
-        return None
-    targets = Targets.of(problem, state)
-    axes = np.linspace(space.lower, space.upper, GRID).T
-    designs = np.column_stack([grid.ravel() for grid in np.meshgrid(*axes)])
-    view = problem.approximated(uncounted)
-    deterministic = view.deterministic_on_stencil(designs)
-    margins = dict(zip(problem.deterministic.labels[1:], deterministic.T[1:], strict=True))
-    for j in sorted(analysis.linearizations, key=lambda j: analysis.betas[j])[:8]:
-        linear = analysis.linearizations[j]
-        if np.isfinite(targets.component[j]) and not linear.reason:
-            x = problem.random.physical(
-                designs, np.tile(linear.alpha * targets.component[j], (len(designs), 1))
-            )
-            margins[problem.modes.labels[j]] = view.margins_on_stencil(
-                designs[:, None], x[:, None], np.arange(len(x)), np.full(len(x), j)
-            )[:, 0]
-    return {
-        **{
-            key: {"name": name, "values": axis}
-            for key, name, axis in zip("xy", space.layout.labels, axes, strict=True)
-        },
-        "objective": problem.study.signed(deterministic[:, 0]).reshape(GRID, GRID),
-        "margins": {label: values.reshape(GRID, GRID) for label, values in margins.items()},
-    }

@@ -9,7 +9,6 @@ import numpy as np
 from scipy.special import betaincinv
 
 from rbdoflow.arrays import Array
-from rbdoflow.reliability.sampling.draws import generator as generator
 
 Margins = Callable[[Array], Array]
 """Standard normal points (n, dim) to the margins of all modes (n, m). Below 0 fails; NaN is undefined."""
