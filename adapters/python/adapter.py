@@ -2,7 +2,6 @@
 
 import json
 import sys
-import unicodedata
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -12,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from rbdoflow.errors import ModelError
 from rbdoflow.evaluation.adapter import Attempt, Result, RunFailed
+from rbdoflow.evaluation.functions import ONLY_FOR_STORED_RUNS, parameter_name
 from rbdoflow.files import plain, sha256_file
 from rbdoflow.study import Model, Study
 
@@ -21,8 +21,6 @@ from ..templating.dialect import Dialect
 from ..templating.hooks import Hook
 from . import worker
 from .source import check_function
-
-_ONLY_FOR_STORED_RUNS = ("timeout", "retries", "memory", "max_parallel", "keep")
 
 
 class Options(BaseModel):
@@ -45,8 +43,7 @@ class PythonAdapter:
         self.vectorized, self.has_gradients = options.vectorized, options.gradients
         self._model = model
         self._context = Context(model, study, Dialect(), prepare=None)
-        # Python reads the micro sign in a parameter's name as the Greek mu, and so on.
-        self._parameters = {name: unicodedata.normalize("NFKC", name) for name in model.inputs}
+        self._parameters = {name: parameter_name(name) for name in model.inputs}
         self._check_keys()
         with self._context.blame("function"):
             path, self._name = _locate(options.function, study.directory.absolute())
@@ -100,7 +97,7 @@ class PythonAdapter:
         if isinstance(outputs, dict) and any(outputs.values()):
             with self._context.blame("outputs"):
                 raise ValueError("list only the names that the function returns, as in [sigma, mass]")
-        for key in _ONLY_FOR_STORED_RUNS if self.vectorized else ():
+        for key in ONLY_FOR_STORED_RUNS if self.vectorized else ():
             if getattr(self._model, key):
                 with self._context.blame(key):
                     raise ValueError(
@@ -114,5 +111,5 @@ def _locate(reference: str, directory: Path) -> tuple[Path, str]:
         raise ValueError(f"'{reference}' does not name a function. Write it as model.py:stresses")
     for path in (directory / file, directory / f"{file}.py"):
         if path.is_file():
-            return path, unicodedata.normalize("NFKC", name)
+            return path, parameter_name(name)
     raise ValueError(f"there is no file '{file}' beside the study file")

@@ -4,7 +4,6 @@ import inspect
 import sys
 import threading
 import traceback
-import unicodedata
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import lru_cache
@@ -15,8 +14,9 @@ from typing import Any
 import numpy as np
 
 from rbdoflow.evaluation.adapter import RunFailed
+from rbdoflow.evaluation.functions import parameter_name
 from rbdoflow.evaluation.registry import content_hash
-from rbdoflow.files import sha256_file
+from rbdoflow.files import files_under, sha256_file
 
 from ..imports import local_imports
 
@@ -39,7 +39,7 @@ class Hook:
         files = tuple(local_imports(directory / file))
         self.name = name
         self.digests = tuple(sha256_file(path) for path in files)
-        listed = (file for path in data for file in (path, *sorted(path.rglob("*"))))
+        listed = (file for path in data for file in (path, *files_under(path)))
         self._module = _load(files, (*self.digests, *map(content_hash, filter(Path.is_file, listed))))
         function = getattr(self._module.main, name, None)
         if not callable(function):
@@ -53,8 +53,7 @@ class Hook:
 
     def accepted(self, inputs: Collection[str], constants: Collection[str]) -> dict[str, str]:
         """The parameter for each name that the function asks for; ``**keywords`` asks for all inputs."""
-        # Python reads the micro sign in a parameter's name as the Greek mu, and so on.
-        spelt = {name: unicodedata.normalize("NFKC", name) for name in (*inputs, *constants, "study_dir")}
+        spelt = {name: parameter_name(name) for name in (*inputs, *constants, "study_dir")}
         return {
             name: parameter
             for name, parameter in spelt.items()

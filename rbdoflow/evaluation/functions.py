@@ -22,6 +22,13 @@ from .results import stored_form
 from .store import Run, blank_run, digest
 
 Function = Callable[..., Any]
+ONLY_FOR_STORED_RUNS = ("timeout", "retries", "memory", "max_parallel", "keep")
+"""The keys of a model that mean nothing for a function called in this process."""
+
+
+def parameter_name(name: str) -> str:
+    """A study's name as Python reads it in a signature: the micro sign as the Greek mu, and so on."""
+    return unicodedata.normalize("NFKC", name)
 
 
 class Options(BaseModel):
@@ -43,9 +50,8 @@ class CallerFunction:
         self.vectorized, self.has_gradients = options.vectorized, options.gradients
         self.fingerprint = digest({"function": model.name})
         self._function, self._name = function, model.name
-        # Python reads the micro sign in a parameter's name as the Greek mu, and so on.
-        self._parameters = {name: unicodedata.normalize("NFKC", name) for name in model.inputs}
-        for setting in ("timeout", "retries", "memory", "max_parallel", "keep"):
+        self._parameters = {name: parameter_name(name) for name in model.inputs}
+        for setting in ONLY_FOR_STORED_RUNS:
             if getattr(model, setting):
                 raise study.error((*key, setting), "cannot apply to a function in this process. Remove it")
         try:

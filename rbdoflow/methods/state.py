@@ -150,6 +150,11 @@ class Learning:
     checks: int = 0
     check_runs: int = 0
 
+    @property
+    def size(self) -> int:
+        """Grows with every run. It counts elements and not rows, since a stored empty table loses its shape."""
+        return sum(known.inputs.size for known in self.training.values())
+
 
 @dataclass(frozen=True)
 class MethodUsed:

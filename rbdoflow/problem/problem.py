@@ -54,6 +54,11 @@ class Problem(Formulation, Responses):
     def models(self) -> list[BlackBox]:
         return list(dict.fromkeys(self.deterministic.models() + self.modes.models()))
 
+    @property
+    def is_all_cheap(self) -> bool:
+        """Whether the objective and the constraints are cheap too."""
+        return all(model.cheap for model in self.models)
+
     def is_cheap(self, modes: Indices | slice = slice(None)) -> bool:
         """Whether these modes can be evaluated by the million."""
         return all(model.cheap for model in self.modes.models(modes))

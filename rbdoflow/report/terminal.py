@@ -11,11 +11,8 @@ from rich.text import Text
 
 from rbdoflow.report.findings import Record, findings, worst_beta
 from rbdoflow.report.overview import LIMIT_STATE_HEADER, SHOWN, key_figures, limit_state_cells
-from rbdoflow.report.progress import Progress
 from rbdoflow.report.verdict import verdict
 from rbdoflow.report.words import index, number, setting, visible
-
-__all__ = ["Progress", "print_check", "print_result", "print_sweep"]
 
 _STYLES = {"good": "green", "caution": "yellow", "bad": "red", "neutral": "none"}
 

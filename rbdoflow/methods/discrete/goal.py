@@ -60,7 +60,7 @@ class Goal:
         self._tolerance = study.method.beta_tolerance if is_continuous else ROUND_OFF
         self.is_exact = choices.is_small and not is_continuous and self.risk is None
         """Whether it is enough to know of each design if it meets the targets."""
-        is_cheap = all(model.cheap for model in problem.models)
+        is_cheap = problem.is_all_cheap
         least = LEAST_GAIN if is_cheap else LEAST_GAIN_ON_SURROGATE * max(memory.thorough_cycles / 2, 1)
         self.least_gain = ROUND_OFF if self.is_exact else max(least, study.method.objective_tolerance)
 

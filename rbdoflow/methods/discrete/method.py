@@ -23,7 +23,7 @@ from rbdoflow.methods.discrete.search import Search
 from rbdoflow.methods.discrete.state import DiscreteState
 from rbdoflow.methods.sampled.aims import MOST_CHECKS, Acceptance, binding_events, reserves_for
 from rbdoflow.methods.sampled.surrogates import Surrogates
-from rbdoflow.methods.state import Analysis, Learning, State, Status
+from rbdoflow.methods.state import Analysis, State, Status
 from rbdoflow.methods.verify.final_analysis import by_reliability_method
 from rbdoflow.methods.verify.sampled_check import CORRECTING_COV, SHORT, checked, not_repaired
 from rbdoflow.problem import Problem
@@ -45,7 +45,7 @@ class Discrete:
 
     def __init__(self, problem: Problem, targets: Targets) -> None:
         self.problem, self.targets, self.choices = problem, targets, Choices.of(problem)
-        self._is_cheap = all(model.cheap for model in problem.models)
+        self._is_cheap = problem.is_all_cheap
         self._is_mixed = bool(self.choices.continuous.any())
 
     def baseline(self, state: State[DiscreteState]) -> State[Any]:
@@ -75,7 +75,7 @@ class Discrete:
         analysis = Analysis(design, values, np.empty(0), {}, design)
         if goal.events and np.isfinite(values).all():
             analysis = runs.assess(goal, is_near_the_end).recorded_in(analysis)
-        has_learned = _runs_learned(surrogates.learning) > _runs_learned(state.learning)
+        has_learned = surrogates.learning.size > state.learning.size
         state = replace(state, learning=surrogates.learning)
         if not np.isfinite(values).all() or (runs.is_blocked and state.analysis):
             return self._rejected(state)
@@ -179,7 +179,7 @@ class Discrete:
         return Goal(self.problem, self.choices, state, 1.0, is_thorough=True)
 
     def _rng(self, state: State[DiscreteState], stage: int) -> np.random.Generator:
-        return generator(self.problem.study.seed, 8, state.cycle, stage, _runs_learned(state.learning))
+        return generator(self.problem.study.seed, 8, state.cycle, stage, state.learning.size)
 
     def _with_run(self, ran: tuple[Array, ...], design: Array) -> tuple[Array, ...]:
         is_exact = all(model.cheap for model in self.problem.deterministic.models())
@@ -218,8 +218,3 @@ class Discrete:
         refuted = memory.refuted if self._is_mixed else (*memory.refuted, state.design)
         memory = replace(memory, bias=memory.bias | bias, refuted=refuted, is_settled=False)
         return replace(state, best=None, checks={}).keeping(memory)
-
-
-def _runs_learned(learning: Learning) -> int:
-    """Grows with every run. It counts elements and not rows, since a stored empty table loses its shape."""
-    return sum(known.inputs.size for known in learning.training.values())

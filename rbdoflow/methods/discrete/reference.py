@@ -51,7 +51,7 @@ class Reference:
 def _by_study_method(surrogates: Surrogates, goal: Goal, state: State, design: Array) -> Array:
     """The betas by FORM, SORM or the study's own sampling. NaN where a search fails."""
     problem, targets = goal.problem, goal.targets
-    if all(model.cheap for model in problem.models):
+    if problem.is_all_cheap:
         view, analyzer = problem, FormAnalyzer.on_true_model(problem)
     else:
         view = surrogates.approximated()

@@ -32,7 +32,7 @@ class SizeAndShape:
         self.whole = Subproblem(
             problem, targets, analysis, shifted_constraints(problem, analysis, modes), rivals
         )
-        self.is_cheap = all(model.cheap for model in problem.models)
+        self.is_cheap = problem.is_all_cheap
         self._problem, self._analysis, self._modes = problem, analysis, modes
         self._design, self._is_shape = analysis.design, problem.design.is_shape
         # The standard normal points at which each design is run, and their modes.

@@ -10,9 +10,8 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from rbdoflow.errors import ModelError
 from rbdoflow.methods.assessment.targets import Targets
-from rbdoflow.methods.convergence import why_infeasible
+from rbdoflow.methods.convergence import FULL_MOVE, undefined_design_error, why_infeasible
 from rbdoflow.methods.cycle import Stage, bare_cycles
 from rbdoflow.methods.sampled.aims import (
     MOST_CHECKS,
@@ -53,8 +52,8 @@ ROUGHLY_SETTLED, SETTLED = 0.01, {True: 3e-4, False: 1e-3}
 """The share of the objective that a step may still gain. The last is for cheap models and for surrogates."""
 NEARLY = 3.0
 """Within this many times that, a cycle makes all the runs that the surrogates need, and not only one batch."""
-FULL_MOVE, SMALLEST_MOVE = 0.1, 0.01
-"""A step within a tighter limit than the first shows only its share of the gain. The second marks a kink."""
+SMALLEST_MOVE = 0.01
+"""A tighter move limit marks a kink, beyond which a step would not have gone on."""
 FEW_VARIABLES, CREEPING = 6, 0.1
 """With more variables, a batch shows only some slopes. Runs then go on down to this share of the settled gain."""
 CREEPING_CYCLES_PER_VARIABLE, MOST_CREEPING_CYCLES = 2, 45
@@ -177,8 +176,7 @@ class Sampled:
         return self.move_limits.moved(state, design, step).keeping(memory)
 
     def _rng(self, state: State[SampledState], stage: int) -> np.random.Generator:
-        runs = sum(known.inputs.size for known in state.learning.training.values())
-        return generator(self.problem.study.seed, 6, state.cycle, stage, runs)
+        return generator(self.problem.study.seed, 6, state.cycle, stage, state.learning.size)
 
     def _aims(self, state: State[SampledState]) -> dict[int, float]:
         memory = state.method_state
@@ -196,8 +194,7 @@ class Sampled:
 
     def _tolerance(self, state: State[SampledState]) -> float:
         """The gain at which the design has settled."""
-        is_cheap = all(model.cheap for model in self.problem.models)
-        own = SETTLED[is_cheap] if self.problem.modes.size else BASELINE_SETTLED
+        own = SETTLED[self.problem.is_all_cheap] if self.problem.modes.size else BASELINE_SETTLED
         own = min(own * (1 + state.method_state.stalls), max(own, ROUGHLY_SETTLED / 2))
         return max(own, self.problem.study.method.objective_tolerance)
 
@@ -239,10 +236,7 @@ class Sampled:
     def _rejected(self, state: State[SampledState], surrogates: Surrogates) -> State[SampledState]:
         """Back to the last design, with tighter move limits."""
         if state.step is None:
-            cause = self.problem.evaluator.last_failure or ""
-            raise ModelError(
-                f"the objective or a constraint is undefined at the design reached. {cause}".strip()
-            )
+            raise undefined_design_error(self.problem)
         memory = replace(state.method_state, rejections=state.method_state.rejections + 1, is_unchanged=False)
         state = self.move_limits.shrunk(replace(state, design=state.current.design), AFTER_FAILURE)
         return replace(state, learning=surrogates.learning).keeping(memory)

@@ -44,8 +44,7 @@ def correct_targets(problem: Problem, state: State[Any]) -> State[Any]:
         return _corrected(targets, state, betas, CHECKED_WINDOW)
     if not state.sorm_betas:
         return state
-    by_mode = np.array([state.sorm_betas.get(j, beta) for j, beta in enumerate(analysis.betas)])
-    by_mode = np.where(np.isnan(by_mode), analysis.betas, by_mode)
+    by_mode = state.refined_betas
     betas = {i: targets.generalized_beta(i, by_mode, analysis.linearizations) for i in targets.events}
     return _corrected(
         targets, state, betas, (-2 * study.method.beta_tolerance, 2 * study.method.beta_tolerance)
