@@ -92,7 +92,7 @@ class CommandAdapter:
             with reading(name):
                 found = prepared_value(output.prepared, values) if output.prepared else _find(output, texts)
                 outputs[name] = require_finite(found)
-        return Result(outputs, warnings=self._context.warnings())
+        return Result(outputs, warnings=self._context.warnings(values))
 
     def _refuse_fatal(self, texts: Mapping[str, str], attempt: Attempt, finished: Finished) -> None:
         if not self._options.fatal:

@@ -170,7 +170,7 @@ class DeckAdapter(ABC):
                 found[name] = require_finite(value)
                 if output.result and (doubt := " Also, ".join(filter(None, solution.doubts(output)))):
                     doubts[name] = doubt
-        warnings = (*self._context.warnings(), *dict.fromkeys(solution.warnings))
+        warnings = (*self._context.warnings(values), *dict.fromkeys(solution.warnings))
         return Result(found, warnings=warnings, doubts=doubts)
 
     def _with_ids(self, name: str, output: Output, values: Mapping[str, Any]) -> Output:

@@ -16,7 +16,7 @@ from rbdoflow.files import plain
 from rbdoflow.study import Model, Study
 from rbdoflow.study.spelling import suggest
 
-from .dialect import FIELD_MARK, ConstantVector, Dialect
+from .dialect import FIELD_MARK, Dialect
 from .hooks import Hook
 from .rendering import Templates
 
@@ -38,6 +38,27 @@ Files = Annotated[
 Prepare = Annotated[
     str | None, Field(description="A function, as mesh.py:build, that returns template data.")
 ]
+
+
+class ConstantVector(list[Any]):
+    """A list, so that its integers stay integers. It notes when a template repeats or joins it."""
+
+    is_strung_together = False
+
+    def _noted(self, result: Any) -> Any:
+        self.is_strung_together |= isinstance(result, list)
+        return result
+
+    def __add__(self, other: Any) -> Any:
+        return self._noted(list(self) + other)
+
+    def __radd__(self, other: Any) -> Any:
+        return self._noted(other + list(self))
+
+    def __mul__(self, factor: Any) -> Any:
+        return self._noted(list(self) * factor)
+
+    __rmul__ = __mul__
 
 
 class Context:
@@ -131,7 +152,17 @@ class Context:
             return self._study.constants[name]
         return array if array.ndim else float(array)
 
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self, values: Mapping[str, Any]) -> tuple[str, ...]:
+        """About the templates, once they have been rendered with these values."""
+        strung = (
+            f"A template repeats or joins the constant vector '{name}' with * or +, which changes none of its "
+            f"numbers. For arithmetic, take its elements, as in 2 * {name}[0]."
+            for name, value in values.items()
+            if isinstance(value, ConstantVector) and value.is_strung_together
+        )
+        return (*self._unused_inputs(), *strung)
+
+    def _unused_inputs(self) -> tuple[str, ...]:
         """An input that reaches no file has no effect, which mostly means a number was left in the deck."""
         read = self._names_read()
         return tuple(

@@ -19,19 +19,6 @@ MATHEMATICS = ("atan2", "cos", "exp", "hypot", "log", "log10", "pi", "radians", 
 FIELD_MARK = "\ue000"
 
 
-class ConstantVector(list[Any]):
-    """A list, so that its integers stay integers. ``2 * loads`` would repeat it, and scale no load."""
-
-    def __mul__(self, factor: Any) -> Any:
-        if isinstance(factor, int):
-            raise ValueError(
-                "a constant vector cannot be scaled whole. Multiply its elements, as in 2 * c[0]"
-            )
-        return factor * list(self)
-
-    __rmul__ = __mul__
-
-
 @dataclass(frozen=True)
 class Dialect:
     """How one kind of input file writes a real number and a vector, and starts a comment."""

@@ -64,11 +64,21 @@ def test_arithmetic_that_jinja2_would_misread_is_refused(tmp_path, template, adv
     assert "in.j2:2" in str(caught.value) and advice in str(caught.value)
 
 
-def test_a_constant_vector_is_not_repeated_where_it_was_to_be_scaled(tmp_path):
+@pytest.mark.parametrize(
+    ("template", "text", "warns"),
+    [
+        ("{{ 2 * c[0] }} {{ (c * v)[1] | int }} {{ (c + v)[1] | int }} {{ c }}", "6 8 6 [3, 4]", False),
+        ("{{ 2 * c }}", "[3, 4, 3, 4]", True),
+        ("{{ c * 2 }}", "[3, 4, 3, 4]", True),
+        ("{{ c + [5] }} {{ [2] + c }}", "[3, 4, 5] [2, 3, 4]", True),
+    ],
+)
+def test_arithmetic_on_a_constant_vector_that_changes_no_number_is_a_warning(tmp_path, template, text, warns):
     keys = {"point": {"v": [1, 2]}, "constants": {"c": [3, 4]}}
-    assert rendered(tmp_path / "a", "{{ 2 * c[0] }} {{ (c * v)[1] | int }} {{ c }}", **keys) == "6 8 [3, 4]"
-    for template in ("{{ (2 * c)[0] }}", "{{ (c * 2)[0] }}"):
-        assert "Multiply its elements" in copying(tmp_path / "b", template, **keys).failure()
+    assert rendered(tmp_path / "a", template, **keys) == text
+    model = copying(tmp_path / "b", f"1\n{template}", {"y": {"file": "out.txt", "regex": r"\A1"}}, **keys)
+    model.run()
+    assert ("repeats or joins the constant vector 'c'" in model.warnings) == warns
 
 
 def test_a_constant_may_have_the_name_of_a_built_in(tmp_path):
