@@ -7,10 +7,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from rbdoflow.arrays import Array
 from rbdoflow.evaluation.drafting import Role
 
 from ..fe.copying import Line, as_text
-from ..fe.naming import MOST_POINT_LOADS, MOST_SECTIONS, Named, Names, load_level
+from ..fe.naming import MOST_SECTIONS, Named, Names, load_keys, load_level
 from .deck import Card, number
 from .mesh import Mesh
 from .sections import SECTIONS
@@ -197,10 +198,9 @@ def _name_loads(block: _Block, names: Names) -> None:
             _column(rows, 1, names, "applied_temperature", block.title, "load", "on *TEMPERATURE", key)
         return
     for (word, index, _), rows in _load_groups(block).items():
-        directions = [int(row.number(1)) if keyword == "CLOAD" else 1 for row in rows]
-        vectors = np.eye(3)[(np.array(directions) - 1) % 3] * [[row.number(index)] for row in rows]
+        vectors = [_vector(keyword, row, index) for row in rows]
         on_nodes = all(row.word(0).isdigit() for row in rows)
-        level, size = load_level(vectors, keyword == "CLOAD" and on_nodes and len(rows) > MOST_POINT_LOADS)
+        level, size = load_level(vectors, keyword == "CLOAD" and on_nodes)
         where = rows[0].word(0) + (f" and {len(rows) - 1} more lines" if len(rows) > 1 else "")
         if keyword in ("CLOAD", "BOUNDARY") and len({row.word(1) for row in rows}) == 1:
             where = f"{'node' if on_nodes else 'each node of'} {where}, in direction {rows[0].word(1)}"
@@ -218,11 +218,17 @@ def _load_groups(block: _Block) -> dict[tuple[str, int, Hashable], list[_Row]]:
         return {}
     found = [(row, *_load_word(keyword, row)) for row in block.rows()]
     found = [(row, word, index) for row, word, index in found if word and row.number(index)]
-    for row, word, index in found:
-        direction = row.word(1) if keyword in ("CLOAD", "BOUNDARY") else ""
-        own = (direction, abs(row.number(index))) if len(found) <= MOST_POINT_LOADS else None
-        groups[word, index, own].append(row)
+    are_nodal = keyword == "CLOAD" and all(row.word(0).isdigit() for row, _, _ in found)
+    keys = load_keys([_vector(keyword, row, index) for row, _, index in found], are_nodal)
+    for (row, word, index), key in zip(found, keys, strict=True):
+        groups[word, index, key].append(row)
     return groups
+
+
+def _vector(keyword: str, row: _Row, index: int) -> Array:
+    """Over the six degrees of freedom. A load that has no direction of its own lies along x."""
+    direction = int(row.number(1)) if keyword in ("CLOAD", "BOUNDARY") else 1
+    return np.eye(6)[direction - 1] * row.number(index)
 
 
 def _load_word(keyword: str, row: _Row) -> tuple[str, int]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rbdoflow.arrays import Array
 from rbdoflow.evaluation.drafting import Draft, Role, Value
 
 from .copying import DeckCopy
@@ -17,6 +18,8 @@ from .copying import DeckCopy
 MOST_SECTIONS = 12
 # Up to this many lines of nodal loads are loads in their own right. More are one load, spread over a face.
 MOST_POINT_LOADS = 6
+# So are this many that point the same way and differ in size, as those on the nodes of a short edge do.
+FEWEST_SPREAD_LOADS = 3
 _LONGEST_LABEL = 24
 
 
@@ -80,14 +83,28 @@ class Names:
         return Draft(copy.template, contents, values, self.outputs, list(files), [*copy.notes, *notes])
 
 
+def load_keys(vectors: Sequence[Array], are_nodal: bool) -> list[Hashable]:
+    """For each of the loads of a card or set, a key that it shares with the other parts of its load."""
+    if len(vectors) > MOST_POINT_LOADS:
+        return [None] * len(vectors)
+    ways = [tuple(np.round(vector / np.linalg.norm(vector), 6)) for vector in vectors]
+    keys: list[Hashable] = []
+    for vector, way in zip(vectors, ways, strict=True):
+        alike = [tuple(other) for other, its_way in zip(vectors, ways, strict=True) if its_way == way]
+        is_spread = are_nodal and len(alike) >= FEWEST_SPREAD_LOADS and len(set(alike)) > 1
+        keys.append(("spread", way) if is_spread else tuple(np.abs(vector)))
+    return keys
+
+
 def load_level(vectors: ArrayLike, can_add: bool) -> tuple[float, str]:
     """The size of a load that is spread over rows, and the words that go before its place.
 
-    That is its resultant, unless the parts mostly cancel, as those of a torque or a pressure do.
+    That is its resultant, unless the parts mostly cancel, as those of a torque do, or are a few equal ones.
     """
     rows = np.asarray(vectors, dtype=float)
     sizes, resultant = np.linalg.norm(rows, axis=1), float(np.linalg.norm(rows.sum(axis=0)))
-    if can_add and len(rows) > 1 and resultant > sizes.sum() / 2:
+    is_spread = len(rows) > MOST_POINT_LOADS or np.ptp(sizes) > 0
+    if can_add and is_spread and resultant > sizes.sum() / 2:
         return float(f"{resultant:.10g}"), "in total "
     largest = float(f"{sizes.max():.13g}")
     return largest, "" if np.allclose(sizes, largest, rtol=1e-6, atol=0) else "at its largest "

@@ -11,7 +11,7 @@ from rbdoflow.arrays import Array
 from rbdoflow.evaluation.drafting import Role
 
 from ..fe.copying import Line, as_text
-from ..fe.naming import MOST_POINT_LOADS, MOST_SECTIONS, Named, Names, load_level
+from ..fe.naming import MOST_SECTIONS, Named, Names, load_keys, load_level
 from .bulk import Card, expand, fields
 from .sections import LAMINATES, LIBRARY, dimension_fields, further_stations, plies, ply_fields
 
@@ -185,14 +185,12 @@ def _name_loads(entries: list[_Entry], names: Names) -> None:
         by_set[_LOADS[entry.card.name][0], entry.card.text(0)].append(entry)
     for (word, number), members in by_set.items():
         groups = defaultdict[Hashable, list[_Entry]](list)
-        for entry in members:
-            groups[tuple(np.abs(_vector(entry.card))) if len(members) <= MOST_POINT_LOADS else None].append(
-                entry
-            )
+        keys = load_keys([_vector(entry.card) for entry in members], word in ("force", "moment"))
+        for entry, key in zip(members, keys, strict=True):
+            groups[key].append(entry)
         for group in groups.values():
             in_basic_axes = all(e.card.name in ("FORCE", "MOMENT") and not e.card.integer(2) for e in group)
-            can_add = in_basic_axes and len(group) > MOST_POINT_LOADS
-            level, size = load_level([_vector(entry.card) for entry in group], can_add)
+            level, size = load_level([_vector(entry.card) for entry in group], in_basic_axes)
             first = group[0].card
             where = f" at grid {first.text(1)}" if word in ("force", "moment") else ""
             where += f" and {len(group) - 1} more cards" if len(group) > 1 else ""
