@@ -25,6 +25,8 @@ RELABELLINGS = 4
 REACH = 3.0
 TWINS = 0.04
 """Runs this close, in standard deviations of each input, differ by little but noise."""
+STRAIGHT = 0.02
+"""Three errors lie on a line if they miss it by less than this share of their range. Noise seldom does."""
 LEAST_NOISE = 2e-4
 """As a share of the output's scatter. A smaller nugget is rounding, or the least that the fit allows."""
 
@@ -140,8 +142,12 @@ class Piecewise:
         if self._process.nugget < LEAST_NOISE:
             return False
         runs, count = self._runs, len(self._runs.z)
-        first, second = np.nonzero(np.triu(squareform(pdist(runs.x)) < TWINS * np.sqrt(runs.x.shape[1]), 1))
         errors = self._process.y[:count] - self._process.predict(runs.z)[np.arange(count), self._labels]
+        are_close = np.triu(squareform(pdist(runs.x)) < TWINS * np.sqrt(runs.x.shape[1]), 1)
+        for i in np.flatnonzero(are_close.diagonal(1)[:-1] & are_close.diagonal(2)):
+            three = slice(i, i + 3)
+            are_close[three, three] &= not _is_straight(runs.x[three], errors[three])
+        first, second = np.nonzero(are_close)
         parted = np.abs(errors[first] - errors[second]) / self._process.column_scales
         return bool(len(first) and np.quantile(parted, 0.75) > 0.2 * self._process.nugget)
 
@@ -202,6 +208,15 @@ class Runs:
 
     def process(self, scale: OutputScale, labels: Indices, hyperparameters: Array) -> GaussianProcess:
         return GaussianProcess(self.inputs, self.z, self.standard(scale)[0], labels, hyperparameters)
+
+
+def _is_straight(x: Array, errors: Array) -> bool:
+    """Whether three runs lie on a line, and so do their errors. The fit then has a wrong slope, and no noise."""
+    along = np.linalg.svd(x - x.mean(axis=0), full_matrices=False)[0][:, :1]
+    for table in (x - x.mean(axis=0), errors - errors.mean(axis=0)):
+        if np.abs(table - along @ (along.T @ table)).max() > STRAIGHT * np.ptp(table, axis=0).max() / 3:
+            return False
+    return True
 
 
 def behind_chances(process: GaussianProcess, sign: float) -> Array:

@@ -111,3 +111,10 @@ def test_the_classifier_finds_the_one_input_that_decides():
     x = np.random.default_rng(0).standard_normal((2100, 8))
     classifier = Classifier(x[:100], x[:100, 3] > 0.5)
     assert np.mean(classifier.predict(x[100:]) == (x[100:, 3] > 0.5)) > 0.985
+
+
+def test_detail_that_the_runs_are_too_few_for_is_not_called_noise():
+    z = points(40)
+    z = np.vstack([z, z[-1] * 1.002, z[-1] * 1.004])
+    ripple = 0.003 * np.sin(120 * np.log(z[:, 0] / z[-2, 0]))
+    assert fit_piecewise(z, (smooth(z) * (1 + ripple))[:, None]).noise == 0
