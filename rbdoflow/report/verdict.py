@@ -9,7 +9,7 @@ from rbdoflow.report.words import counted, index, number, probability
 
 _STOPPED = {
     None: ("caution", "Unfinished", "These are the figures so far. Run the same command again to resume."),
-    "not_converged": ("bad", "Not converged", "The figures are those of the last cycle, not a result."),
+    "not_converged": ("bad", "Not converged", "The figures are those of a design on the way, not a result."),
     "infeasible": ("bad", "Infeasible", "No design was found that meets every requirement."),
     "failed": ("bad", "Failed", "The figures, if any, are those reached before the failure."),
 }

@@ -58,7 +58,9 @@ class Scope:
         if (first := self.lookup(name)) is not None:
             line = self.document.nearest(self.keys[first]).place.line
             where = f" (line {line})" if line else ""
-            raise self.error(key, f"'{name}' is already {self.kind(first)}{where}. Rename one of them")
+            raise self.error(
+                key, f"'{name}' is already {self.kind(first)}{where}. Remove or rename one of them"
+            )
         self.keys[name], self.spellings[normal_form(name)] = key, name
 
     def lookup(self, name: str) -> str | None:

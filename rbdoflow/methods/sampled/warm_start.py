@@ -1,4 +1,4 @@
-"""The runs that the surrogates start from: those of a search by FORM, and under `method.warm_start` of earlier studies."""
+"""The runs that the surrogates start from: of a search by FORM, and of earlier studies (`method.warm_start`)."""
 
 from dataclasses import replace
 from typing import Any
