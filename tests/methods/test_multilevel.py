@@ -171,3 +171,19 @@ def test_the_shape_balances_two_rival_mpps_as_sora_does(stds):
     )
     assert (sora["status"], multilevel["status"]) == ("converged", "converged")
     assert multilevel["design"] == pytest.approx(sora["design"], rel=2e-3)
+
+
+def test_the_design_that_the_search_found_is_not_thrown_away_for_the_true_probability():
+    """A narrow peak in six shape variables, of which the global search's runs know nothing."""
+
+    def stiffness(s):
+        return {"k": 1 + np.exp(-60 * np.sum((s - 0.2) ** 2)) + 0.2 * np.sin(9 * s).prod()}
+
+    study = two_basins(shape_runs=120) | {"define": {}, "verify": {}}
+    study["design"]["s"] |= {"size": 6, "start": [0.22] * 6}
+    study["models"] = {"frame": {"adapter": "python", "inputs": ["s"], "outputs": ["k"]}}
+    with Evaluator(load_study(study), None, functions={"frame": stiffness}) as evaluator:
+        records = [record for _, record in stage_records(evaluator)]
+    later = [record["objective"] for record in records if len(record["methods_used"]) > 1]
+    assert records[-1]["status"] == "converged"
+    assert later == pytest.approx([later[0]] * len(later), rel=0.03)

@@ -7,6 +7,8 @@ from rbdoflow.methods.sampled.model_surrogate import ModelSurrogate
 from rbdoflow.methods.sampled.rounds import Round
 from rbdoflow.methods.sampled.surrogates import Surrogates
 from rbdoflow.methods.state import Training
+from rbdoflow.problem import Problem
+from rbdoflow.problem.models import BlackBox
 
 MOST_RUNS, KEPT_RUNS = 280, 200
 """Beyond the first number, all but the nearest are forgotten. The gap spares a new search for the form each cycle."""
@@ -24,16 +26,11 @@ def forget_far_runs(surrogates: Surrogates, design: Array, is_sure: bool) -> Non
     may_drown = not is_sure and surrogates.of and surrogates.infill_near(design) > 2 * surrogates.most_inputs
     if not may_drown and all(len(surrogate.z) <= MOST_RUNS for surrogate in surrogates.of.values()):
         return
-    probe = Round(problem)
-    probe.add_margins(
-        design, PROBE_SPREAD * np.random.default_rng(0).standard_normal((PROBES, problem.random.dim))
-    )
-    for model, own in probe.inputs.items():
-        if model not in surrogates.of or not len(own):
+    for model, own in _inputs_at(problem, design).items():
+        if model not in surrogates.of:
             continue
         z = surrogates.of[model].z
-        outside = np.maximum(own.min(axis=0) - z, z - own.max(axis=0)).clip(0.0)
-        outside /= np.maximum(model.upper - model.lower, 1e-300)
+        outside = _outside(model, z, own)
         kept = outside.max(axis=1) < LEFT_BEHIND
         if not (may_drown and _drowns(model.run_unlogged(z), kept, surrogates.of[model].coordinates.size)):
             kept |= np.linalg.norm(outside, axis=1).argsort().argsort() < KEPT_RUNS
@@ -41,6 +38,27 @@ def forget_far_runs(surrogates: Surrogates, design: Array, is_sure: bool) -> Non
                 continue
         surrogates.of[model] = ModelSurrogate(model, Training(z[kept]))
         surrogates.note(looked_far_at=None)  # what the last look found may be gone
+
+
+def is_left_behind(problem: Problem, design: Array, model: BlackBox, z: Array) -> Mask:
+    """For each row of a model's inputs, whether it is plainly that of another design."""
+    own = _inputs_at(problem, design).get(model)
+    return np.zeros(len(z), dtype=bool) if own is None else _outside(model, z, own).max(axis=1) >= LEFT_BEHIND
+
+
+def _inputs_at(problem: Problem, design: Array) -> dict[BlackBox, Array]:
+    """By model, a wide sample of the inputs that this design gives it, where they are known without a run."""
+    probe = Round(problem)
+    probe.add_margins(
+        design, PROBE_SPREAD * np.random.default_rng(0).standard_normal((PROBES, problem.random.dim))
+    )
+    return {model: own for model, own in probe.inputs.items() if len(own)}
+
+
+def _outside(model: BlackBox, z: Array, own: Array) -> Array:
+    """How far each element of `z` lies beyond those of `own`, as a share of the input's range."""
+    beyond = np.maximum(own.min(axis=0) - z, z - own.max(axis=0)).clip(0.0)
+    return beyond / np.maximum(model.upper - model.lower, 1e-300)
 
 
 def _drowns(y: Array, is_near: Mask, inputs: int) -> bool:

@@ -41,6 +41,8 @@ from rbdoflow.reliability.active_learning.population import NEAR, Interest
 from rbdoflow.reliability.sampling.draws import generator
 
 FIRST_MOVE, HURRIED_MOVE, WIDEST_MOVE = 0.5, 1.5, 0.8
+AFTER_FORM = 0.05
+"""The first move limit on a surrogate after a search by FORM, whose optimum is seldom further from the true one."""
 AFTER_FAILURE = 0.4
 """The move limits after a step to a design at which the model fails, as a share of that step."""
 MOST_REJECTIONS = 8
@@ -149,6 +151,9 @@ class Sampled:
         memory, surrogates = state.method_state, Surrogates(self.problem, state.learning)
         if memory.is_trusted and state.step is None and self.problem.is_cheap():
             return state.keeping(replace(memory, is_sure=True))
+        if state.cycle == state.methods_used[-1].after_cycles and not self.problem.is_cheap():
+            # Another method has just handed over. The ratio test can judge a step only from a sampled design.
+            return replace(state, learning=surrogates.learning)
         exploration = Exploration(surrogates, state.design, memory.scatter, self._rng(state, 1))
         if memory.was_misled and not self._hurries:
             exploration.mend_slopes(self.move_limits.current(state))
@@ -161,6 +166,8 @@ class Sampled:
             surrogates.approximated(), state.design, assessment, self._aims(state), back_off
         )
         limits = np.minimum(self.move_limits.current(state), state.learning.widest_move)
+        if state.step is None and len(state.methods_used) > 1 and not self.problem.is_cheap():
+            limits = np.minimum(limits, AFTER_FORM)
         if assessment and not memory.rejections and is_far_short(self._aims(state), assessment.betas):
             limits = np.maximum(limits, min(LEAST_FAR_MOVE, self.move_limits.widest))
         design, step = subproblem.solve(limits)

@@ -7,6 +7,7 @@ import numpy as np
 
 from rbdoflow.evaluation.batch import stored_values
 from rbdoflow.methods.sampled.coordinates import Coordinates, has_many_inputs
+from rbdoflow.methods.sampled.forgetting import is_left_behind
 from rbdoflow.methods.sampled.model_surrogate import distinct
 from rbdoflow.methods.state import Learning, State, Training
 from rbdoflow.problem import Problem
@@ -23,10 +24,12 @@ def with_recent_runs(problem: Problem, state: State[Any]) -> State[Any]:
     for model in problem.models if problem.study.verify.mode != "none" else ():
         if model.log and not model.cheap:
             earlier = recent.get(model.name, np.empty(0)).reshape(-1, model.inputs.size)
-            newest_first = np.vstack([distinct(np.vstack(model.log))[::-1], earlier])
-            recent[model.name] = distinct(newest_first)[
-                : RECENT_RUNS + RECENT_PER_INPUT * Coordinates(model).size
-            ]
+            z = distinct(np.vstack([distinct(np.vstack(model.log))[::-1], earlier]))
+            kept = RECENT_RUNS + RECENT_PER_INPUT * Coordinates(model).size
+            if len(z) > kept and state.analysis:  # the newest may be those of a global search
+                is_far = is_left_behind(problem, state.current.design, model, z)
+                z = z[np.argsort(is_far & is_left_behind(problem, state.design, model, z), kind="stable")]
+            recent[model.name] = z[:kept]
     return replace(state, learning=replace(state.learning, recent_runs=recent))
 
 
