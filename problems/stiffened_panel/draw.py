@@ -15,7 +15,7 @@ from matplotlib.figure import Figure
 
 from rbdoflow.files import read_json
 
-COLUMNS = 4
+COLUMNS = 3
 
 
 def draw(axes: Axes, title: str, folder: Path) -> None:
