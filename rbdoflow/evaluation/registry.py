@@ -36,7 +36,7 @@ def build_adapter(model: Model, study: Study) -> Adapter:
 def fingerprint(model: Model, adapter: Adapter, study: Study) -> str:
     """Hash the adapter's own fingerprint, the outputs' names and the content of the model's ``files``."""
     try:
-        files = {_name(path, study): content_hash(path) for listed in model.files for path in _files(listed)}
+        files = _listed_files(model, study)
     except OSError as error:
         key = ("models", model.name, "files")
         raise study.error(key, f"cannot read {error.filename}: {error.strerror}") from error
@@ -56,10 +56,21 @@ def _files(path: Path) -> list[Path]:
     return [inner for inner in files_under(path) if "__pycache__" not in inner.parts]
 
 
-def _name(path: Path, study: Study) -> str:
-    """Name a file so that moving the study changes nothing, also if the file lies outside its folder."""
-    relative = Path(os.path.relpath(path, study.directory))
-    return f"../{path.name}#{content_hash(path)}" if relative.parts[0] == ".." else relative.as_posix()
+def _listed_files(model: Model, study: Study) -> dict[str, str]:
+    """Hash each file under a name that survives a move of the study, also if the file lies outside its folder."""
+    files: dict[str, str] = {}
+    outside: dict[str, list[str]] = {}
+    for path in (path for listed in model.files for path in _files(listed)):
+        relative, content = Path(os.path.relpath(path, study.directory)), content_hash(path)
+        if relative.parts[0] == "..":
+            files[f"../{path.name}#{content}"] = content
+            outside.setdefault(path.name, []).append(content)
+        else:
+            files[relative.as_posix()] = content
+    # Only their order tells apart outside files that share a name, such as web/steel.inp and flange/steel.inp.
+    return files | {
+        f"../{name}": " ".join(contents) for name, contents in outside.items() if len(set(contents)) > 1
+    }
 
 
 def content_hash(path: Path) -> str:

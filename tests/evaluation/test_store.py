@@ -100,6 +100,20 @@ def test_an_edit_behind_a_link_in_a_listed_folder_invalidates_the_runs(tmp_path)
     assert len(calls(tmp_path)) == 2
 
 
+@pytest.mark.parametrize(
+    "listed", [["../library"], ["../library/web/steel.txt", "../library/flange/steel.txt"]]
+)
+def test_swapping_namesakes_outside_the_study_invalidates_the_runs(tmp_path, listed):
+    here = tmp_path / "study"
+    for folder in (here, tmp_path / "library/web", tmp_path / "library/flange"):
+        folder.mkdir(parents=True)
+    for web, flange in [("S235", "S355"), ("S235", "S355"), ("S355", "S235")]:
+        (tmp_path / "library/web/steel.txt").write_text(web)
+        (tmp_path / "library/flange/steel.txt").write_text(flange)
+        evaluate(write_study(here, DOUBLE, files=listed), [1])
+    assert len(calls(here)) == 2
+
+
 def test_a_moved_study_and_store_are_reused(tmp_path):
     here, there = tmp_path / "here", tmp_path / "deeper" / "over there"
     here.mkdir()
