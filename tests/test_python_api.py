@@ -171,7 +171,7 @@ def test_solve_run_and_load_agree(tmp_path):
     loaded = rbdoflow.load(tmp_path / "out")
     assert ran == solved == loaded == cli.summary(tmp_path / "out")
     assert loaded.folder == ran.folder and cli.snapshot(tmp_path / "out") == before
-    written = pd.read_csv(tmp_path / "out/history.csv", float_precision="round_trip")
+    written = pd.read_csv(tmp_path / "out/history.csv", converters={"objective": float})
     for summary in (ran, solved, loaded):
         assert list(summary.history()) == list(written)
         assert summary.history()["objective"].tolist() == written["objective"].tolist()
