@@ -11,9 +11,10 @@ from pydantic import BaseModel, ConfigDict
 
 from rbdoflow.errors import ModelError
 from rbdoflow.evaluation.adapter import Attempt, Result, RunFailed
-from rbdoflow.evaluation.functions import ONLY_FOR_STORED_RUNS, parameter_name
+from rbdoflow.evaluation.functions import ONLY_FOR_STORED_RUNS
 from rbdoflow.files import plain, sha256_file
 from rbdoflow.study import Model, Study
+from rbdoflow.study.tokens import normal_form
 
 from ..imports import local_imports
 from ..templating.context import Context
@@ -43,7 +44,7 @@ class PythonAdapter:
         self.vectorized, self.has_gradients = options.vectorized, options.gradients
         self._model = model
         self._context = Context(model, study, Dialect(), prepare=None)
-        self._parameters = {name: parameter_name(name) for name in model.inputs}
+        self._parameters = {name: normal_form(name) for name in model.inputs}
         self._check_keys()
         with self._context.blame("function"):
             path, self._name = _locate(options.function, study.directory.absolute())
@@ -111,5 +112,5 @@ def _locate(reference: str, directory: Path) -> tuple[Path, str]:
         raise ValueError(f"'{reference}' does not name a function. Write it as model.py:stresses")
     for path in (directory / file, directory / f"{file}.py"):
         if path.is_file():
-            return path, parameter_name(name)
+            return path, normal_form(name)
     raise ValueError(f"there is no file '{file}' beside the study file")

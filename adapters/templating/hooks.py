@@ -14,9 +14,9 @@ from typing import Any
 import numpy as np
 
 from rbdoflow.evaluation.adapter import RunFailed
-from rbdoflow.evaluation.functions import parameter_name
 from rbdoflow.evaluation.registry import content_hash
 from rbdoflow.files import files_under, sha256_file
+from rbdoflow.study.tokens import normal_form
 
 from ..imports import local_imports
 
@@ -53,7 +53,7 @@ class Hook:
 
     def accepted(self, inputs: Collection[str], constants: Collection[str]) -> dict[str, str]:
         """The parameter for each name that the function asks for; ``**keywords`` asks for all inputs."""
-        spelt = {name: parameter_name(name) for name in (*inputs, *constants, "study_dir")}
+        spelt = {name: normal_form(name) for name in (*inputs, *constants, "study_dir")}
         return {
             name: parameter
             for name, parameter in spelt.items()

@@ -2,7 +2,6 @@
 
 import inspect
 import time
-import unicodedata
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
@@ -12,6 +11,7 @@ from pydantic import BaseModel, ConfigDict
 
 from rbdoflow.errors import ModelError
 from rbdoflow.study import Model, Study
+from rbdoflow.study.tokens import normal_form
 
 from .adapter import Result, RunFailed
 from .assembly import Assembler, Piece
@@ -24,11 +24,6 @@ from .store import Run, blank_run, digest
 Function = Callable[..., Any]
 ONLY_FOR_STORED_RUNS = ("timeout", "retries", "memory", "max_parallel", "keep")
 """The keys of a model that mean nothing for a function called in this process."""
-
-
-def parameter_name(name: str) -> str:
-    """A study's name as Python reads it in a signature: the micro sign as the Greek mu, and so on."""
-    return unicodedata.normalize("NFKC", name)
 
 
 class Options(BaseModel):
@@ -50,7 +45,7 @@ class CallerFunction:
         self.vectorized, self.has_gradients = options.vectorized, options.gradients
         self.fingerprint = digest({"function": model.name})
         self._function, self._name = function, model.name
-        self._parameters = {name: parameter_name(name) for name in model.inputs}
+        self._parameters = {name: normal_form(name) for name in model.inputs}
         for setting in ONLY_FOR_STORED_RUNS:
             if getattr(model, setting):
                 raise study.error((*key, setting), "cannot apply to a function in this process. Remove it")

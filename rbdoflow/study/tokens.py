@@ -34,7 +34,10 @@ def is_name(text: str) -> bool:
 
 
 def normal_form(name: str) -> str:
-    """The same for names that look the same, such as the micro sign and Greek mu, or two ways to store é."""
+    """The same for names that look the same, such as the micro sign and Greek mu, or two ways to store é.
+
+    It is also how Python reads a name in a function's signature.
+    """
     return unicodedata.normalize("NFKC", name)
 
 
