@@ -4,6 +4,7 @@ Each program leads a session of its own, so Ctrl-C reaches only us and we decide
 """
 
 import atexit
+import json
 import os
 import subprocess
 import sys
@@ -25,7 +26,7 @@ class Interrupted(RbdoflowError):
 _STOPPED = "the study was stopped. Repeat the command to resume."
 _guard = threading.RLock()
 _stopped = threading.Event()
-_running: dict[int, str] = {}
+_running: dict[str, trees.Root] = {}
 _watchdog: subprocess.Popen[bytes] | None = None
 
 
@@ -34,15 +35,18 @@ class Program:
 
     def __init__(self, command: Sequence[str], environment: Mapping[str, str], **options: Any) -> None:
         self.timed_out = False
-        self.mark = uuid.uuid4().hex
-        marked = {**environment, trees.MARK: self.mark}
+        mark = uuid.uuid4().hex
+        marked = {**environment, trees.MARK: mark}
         with _guard:
             if _stopped.is_set():
                 raise Interrupted(_STOPPED)
             _start_watchdog()
-            self.process = subprocess.Popen(command, env=marked, start_new_session=True, **options)
-            _running[self.process.pid] = self.mark
-            _tell_watchdog(f"{self.process.pid} {self.mark}")
+            with _announced(mark) as pipe:
+                self.process = subprocess.Popen(
+                    command, env=marked, start_new_session=True, pass_fds=[pipe], **options
+                )
+                self.root = trees.Root(mark, session=self.process.pid)
+                _register(self.root)
 
     @contextmanager
     def limited(self, seconds: float | None) -> Iterator[None]:
@@ -74,9 +78,7 @@ class Program:
         for stream in filter(None, (self.process.stdin, self.process.stdout)):
             with suppress(OSError):
                 stream.close()
-        with _guard:
-            if _running.pop(self.process.pid, None):
-                _tell_watchdog(str(self.process.pid))
+        _forget(self.root.mark)
         return status
 
     def _expire(self) -> None:
@@ -116,7 +118,7 @@ class Supervisor:
 
 def end(programs: Sequence[Program]) -> None:
     """End the programs and all that they started."""
-    trees.end_trees({program.process.pid: program.mark for program in programs})
+    trees.end_trees([program.root for program in programs])
 
 
 def stop_all() -> None:
@@ -126,12 +128,43 @@ def stop_all() -> None:
     """
     _stopped.set()
     with _guard:
-        roots = dict(_running)
+        roots = list(_running.values())
     trees.end_trees(roots)
     with _guard:
         if _watchdog is not None:
             _watchdog.kill()
             _watchdog.wait()
+
+
+@contextmanager
+def _announced(mark: str) -> Iterator[int]:
+    """Register a program before the block starts it, so that it is never unknown. Yield the pipe that it must inherit.
+
+    The watchdog acts when its stdin closes. A child holds that open from its fork, so none is still to come by then.
+    """
+    pipe, unused = os.pipe()
+    os.close(unused)
+    root = trees.Root(mark, descriptor=pipe, inode=os.fstat(pipe).st_ino)
+    try:
+        _register(root)
+        yield pipe
+    except BaseException:
+        trees.end_trees([root])  # Ctrl-C may have come after the fork.
+        _forget(mark)
+        raise
+    finally:
+        os.close(pipe)
+
+
+def _register(root: trees.Root) -> None:
+    _running[root.mark] = root
+    _tell_watchdog(root)
+
+
+def _forget(mark: str) -> None:
+    with _guard:
+        if _running.pop(mark, None):
+            _tell_watchdog([mark])
 
 
 def _start_watchdog() -> None:
@@ -147,14 +180,14 @@ def _start_watchdog() -> None:
             cwd="/",
             start_new_session=True,
         )
-        for pid, mark in _running.items():
-            _tell_watchdog(f"{pid} {mark}")
+        for root in _running.values():
+            _tell_watchdog(root)
 
 
-def _tell_watchdog(line: str) -> None:
+def _tell_watchdog(message: Sequence[object]) -> None:
     if _watchdog is not None and _watchdog.stdin is not None:
         with suppress(BrokenPipeError):
-            _watchdog.stdin.write(f"{line}\n".encode())
+            _watchdog.stdin.write(f"{json.dumps(message)}\n".encode())
 
 
 def _disown() -> None:

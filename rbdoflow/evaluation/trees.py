@@ -1,11 +1,14 @@
 """End whole process trees. Run as a program, this is the watchdog that does so after a SIGKILL."""
 
+import json
 import os
 import signal
 import sys
 import time
-from collections.abc import Mapping
+from collections.abc import Collection
 from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
 
 import psutil
 
@@ -15,8 +18,21 @@ MARK = "RBDOFLOW_PROCESS"
 GRACE_SECONDS = 1.0
 
 
-def end_trees(roots: Mapping[int, str]) -> None:
-    """End the session leaders `roots` (process id: mark) and all they started; return when they are gone."""
+class Root(NamedTuple):
+    """How to find a program. Once it has started, its process id is that of its `session`.
+
+    Until then it is known by a pipe that it inherits, given as the `descriptor` and `inode` of that pipe. The mark
+    would not do: a process has none between fork and exec, nor after `env -i`. Only Linux shows the pipe.
+    """
+
+    mark: str
+    session: int | None = None
+    descriptor: int | None = None
+    inode: int | None = None
+
+
+def end_trees(roots: Collection[Root]) -> None:
+    """End the programs `roots` and all they started; return when they are gone."""
     if not roots:
         return
     members = _members(roots)
@@ -36,14 +52,17 @@ def end_group(leader: int) -> None:
         os.killpg(leader, signal.SIGKILL)
 
 
-def _members(roots: Mapping[int, str]) -> set[psutil.Process]:
-    marks, members = set(roots.values()), set()
+def _members(roots: Collection[Root]) -> set[psutil.Process]:
+    marks, sessions = {root.mark for root in roots}, {root.session for root in roots}
+    starting = [root for root in roots if root.session is None]
+    members = set()
     children: dict[int, list[psutil.Process]] = {}
     for pid in psutil.pids():
         with suppress(psutil.Error, OSError):
             process = psutil.Process(pid)
             children.setdefault(process.ppid(), []).append(process)
-            if os.getsid(pid) in roots or process.environ().get(MARK) in marks:
+            has_pipe = any(_has_inherited_pipe(pid, root) for root in starting)
+            if has_pipe or os.getsid(pid) in sessions or process.environ().get(MARK) in marks:
                 members.add(process)
     pending = list(members)
     while pending:
@@ -51,6 +70,15 @@ def _members(roots: Mapping[int, str]) -> set[psutil.Process]:
         members.update(found)
         pending += found
     return set(filter(_alive, members))
+
+
+def _has_inherited_pipe(pid: int, root: Root) -> bool:
+    with suppress(OSError):
+        return (
+            pid != os.getpid()
+            and str(Path(f"/proc/{pid}/fd/{root.descriptor}").readlink()) == f"pipe:[{root.inode}]"
+        )
+    return False
 
 
 def _send(members: set[psutil.Process], number: int) -> None:
@@ -66,17 +94,16 @@ def _alive(process: psutil.Process) -> bool:
 
 
 def watch() -> None:
-    """Read "PID MARK" when a program starts and "PID" when it ends; end the rest when stdin closes."""
+    """Read a program's Root before and after its start, and its mark alone at its end. End the rest with stdin."""
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
-    roots: dict[int, str] = {}
-    for line in sys.stdin:
-        pid, _, mark = line.strip().partition(" ")
-        if mark:
-            roots[int(pid)] = mark
+    roots: dict[str, Root] = {}
+    for mark, *known in map(json.loads, sys.stdin):
+        if known:
+            roots[mark] = Root(mark, *known)
         else:
-            roots.pop(int(pid), None)
-    end_trees(roots)
+            roots.pop(mark, None)
+    end_trees(roots.values())
 
 
 if __name__ == "__main__":

@@ -3,6 +3,7 @@
 import os
 import signal
 import subprocess
+import sys
 
 import pytest
 from support import batch
@@ -92,3 +93,59 @@ def test_what_a_killed_study_left_in_flight_can_be_cleared(tmp_path):
     assert list((tmp_path / "runs").rglob("stdout.txt"))
     (store := RunStore(tmp_path / "runs")).clear_attempts()
     assert not list((tmp_path / "runs").rglob("stdout.txt")) and len(list(store)) == 1
+
+
+# Something happens to the study once its program runs, and before it has learnt the program's process id.
+STRUCK_AT_THE_START = """
+import os, signal, subprocess, sys
+from rbdoflow.evaluation import processes
+
+def kill():
+    os.kill(os.getpid(), signal.SIGKILL)
+
+def interrupt():
+    raise KeyboardInterrupt
+
+def stop():
+    processes.stop_all()
+    os._exit(0)
+
+class Struck(subprocess.Popen):
+    def __init__(self, command, **options):
+        super().__init__(command, **options)
+        if command == sys.argv[2:]:
+            print(self.stdout.readline().decode(), flush=True)
+            globals()[sys.argv[1]]()
+
+subprocess.Popen = Struck
+try:
+    processes.Program(sys.argv[2:], os.environ, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL)
+except KeyboardInterrupt:
+    signal.pause()
+"""
+SLEEPER = "import os, time; {}; print(os.getpid(), flush=True); time.sleep(600)"
+ON_LINUX = pytest.mark.skipif(sys.platform != "linux", reason="only Linux shows a process's pipes")
+
+
+@pytest.mark.parametrize("blow", ["kill", "interrupt", "stop"])
+@pytest.mark.parametrize(
+    "command",
+    [
+        pytest.param([sys.executable, "-c", SLEEPER.format("os.closerange(3, 1024)")], id="closes its files"),
+        pytest.param(
+            ["env", "-i", sys.executable, "-c", SLEEPER.format("pass")],
+            id="has no environment",
+            marks=ON_LINUX,
+        ),
+    ],
+)
+def test_a_program_follows_a_study_that_ends_while_starting_it(blow, command):
+    words = [sys.executable, "-P", "-c", STRUCK_AT_THE_START, blow, *command]
+    with subprocess.Popen(words, stdout=subprocess.PIPE) as study:
+        solver = int(study.stdout.readline())
+        try:
+            wait_until(lambda: not alive(solver))
+        finally:
+            study.kill()
+            if alive(solver):
+                os.kill(solver, signal.SIGKILL)
