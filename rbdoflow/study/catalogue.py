@@ -17,10 +17,9 @@ from rbdoflow.study.expression import Expression
 from rbdoflow.study.parts import Catalogue
 from rbdoflow.study.schema import DesignEntry
 from rbdoflow.study.spelling import quote
-from rbdoflow.study.spreadsheet import Table, TableError, read_table
+from rbdoflow.study.spreadsheet import Table, TableError, read_table, without_unit
+from rbdoflow.study.summary_rows import has_summary_word, is_total_label, summarizes
 from rbdoflow.study.tokens import is_name
-
-_UNIT = re.compile(r"\s*(\[.*\]|\(.*\))$")
 
 
 def catalogues(design: Mapping[str, DesignEntry], document: Node, folder: Path) -> dict[str, Catalogue]:
@@ -31,7 +30,9 @@ def catalogues(design: Mapping[str, DesignEntry], document: Node, folder: Path) 
             key = ("design", name, "table")
             try:
                 table = read_table(document.nearest(key).place.locate(entry.table, folder))
-                found[name] = Catalogue(_row_names(table), _columns(table, name, entry.decimal), table.path)
+                rows, columns = _row_names(table), _columns(table, name, entry.decimal)
+                _refuse_summaries(table, rows, np.column_stack(list(columns.values())))
+                found[name] = Catalogue(rows, columns, table.path)
             except TableError as error:
                 raise document.error(key, str(error)) from None
     return found
@@ -63,10 +64,27 @@ def _row_names(table: Table) -> tuple[str, ...]:
             raise table.error(row, "the first column is empty. Name the row, or delete it")
         if any(unicodedata.category(character) == "Cc" for character in name):
             raise table.error(row, f"the name {quote(name)} holds a control character. Type it again")
+        if is_total_label(name):
+            raise _summary_error(table, row, name)
         if name in first_at:
             raise table.error(row, f"{quote(name)} is repeated from row {first_at[name]}. Keep or rename one")
         first_at[name] = row
     return tuple(first_at)
+
+
+def _refuse_summaries(table: Table, names: tuple[str, ...], numbers: Array) -> None:
+    """A size may well be named `max` or `SD 40`, so such a row is a summary only if its numbers say so too."""
+    suspects = np.array([has_summary_word(name) for name in names])
+    for index in np.flatnonzero(suspects):
+        if summarizes(numbers[index], numbers[~suspects]):
+            raise _summary_error(table, table.cells.index[index], names[index])
+
+
+def _summary_error(table: Table, row: int, name: str) -> TableError:
+    return table.error(
+        row,
+        f"{quote(name)} marks a summary of the other rows. Delete the row, or rename it if it is a choice",
+    )
 
 
 def _columns(table: Table, variable: str, decimal: str | None) -> dict[str, Array]:
@@ -75,7 +93,7 @@ def _columns(table: Table, variable: str, decimal: str | None) -> dict[str, Arra
     for heading in list(table.cells.columns)[1:]:
         if not heading or not table.has_numbers(heading):
             continue
-        word = re.sub(r"\W+", "_", _UNIT.sub("", heading)).strip("_")
+        word = re.sub(r"\W+", "_", without_unit(heading)).strip("_")
         name = f"{variable}_{word}"
         if not word or not is_name(name) or name in columns:
             raise TableError(

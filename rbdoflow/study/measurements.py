@@ -6,28 +6,9 @@ from rbdoflow.study.document import Key
 from rbdoflow.study.parts import Measurements
 from rbdoflow.study.schema import DataEntry
 from rbdoflow.study.scope import Scope
-from rbdoflow.study.spelling import fold, quote
+from rbdoflow.study.spelling import quote
 from rbdoflow.study.spreadsheet import Table, TableError, read_table
-
-# How a spreadsheet labels the rows that sum a column up. Read as results, they would falsify the scatter.
-_SUMMARIES = frozenset(
-    {
-        "mean",
-        "meanvalue",
-        "average",
-        "avg",
-        "median",
-        "sum",
-        "total",
-        "count",
-        "min",
-        "max",
-        "minimum",
-        "maximum",
-    }
-    | {"std", "sd", "stdev", "stddev", "standarddeviation", "variance", "cov"}
-    | {"mittelwert", "summe", "standardabweichung", "moyenne", "media", "promedio", "gemiddelde"}
-)
+from rbdoflow.study.summary_rows import is_summary_label
 
 
 def measurements(
@@ -60,5 +41,5 @@ def _refuse_summaries(table: Table) -> None:
     """Such a label stands once in its column, unlike a category such as `max` beside many results."""
     for _, cells in table.cells.items():
         for row, cell in cells.drop_duplicates(keep=False).items():
-            if fold(cell).replace(".", "").rstrip(":=") in _SUMMARIES:
+            if is_summary_label(cell):
                 raise table.error(row, f"{quote(cell)} marks a summary, not a test result. Delete the row")

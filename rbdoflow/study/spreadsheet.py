@@ -121,17 +121,29 @@ def read_table(path: Path, heading: str | None = None) -> Table:
     candidates = [declared] if declared else [mark for mark in DELIMITERS if mark in text]
     faults: list[TableError] = []
     for wanted in dict.fromkeys((heading, None)):
+        without_numbers = []
         for delimiter in (*candidates, NO_DELIMITER):
             try:
                 grid = _grid(path, text, delimiter)
             except TableError as fault:
                 faults.append(fault)
                 continue
-            if (header := _header_row(grid, wanted, delimiter)) is not None:
+            if (header := _header_row(grid, wanted, delimiter)) is None:
+                continue
+            # A mark inside the names, as in IPE|200, splits the rows too, but leaves their numbers joined.
+            if wanted or _has_column_of_numbers(grid.loc[header:].iloc[1:]):
                 return _tidy(path, grid, header, delimiter)
+            without_numbers.append((grid, header, delimiter))
+        if without_numbers:
+            return _tidy(path, *without_numbers[0])
         if faults:
             raise faults[0]
     raise TableError(f"{path.name} has no header. Name its columns in a row above the values")
+
+
+def without_unit(heading: str) -> str:
+    """The heading less a unit in brackets at its end."""
+    return re.sub(r"\s*(\[.*\]|\(.*\))$", "", heading)
 
 
 def _text(path: Path, heading: str | None) -> str:
@@ -213,6 +225,11 @@ def _header_row(grid: "pd.DataFrame", heading: str | None, delimiter: str) -> in
         delimiter == "," and filled[header] == 1 and (grid.loc[header:].iloc[:, 1:] != "").any(axis=None)
     )
     return None if is_decimal_comma and grid.loc[header, 0] else header
+
+
+def _has_column_of_numbers(cells: "pd.DataFrame") -> bool:
+    """Whether most cells of some column are numbers. The rest may be mistakes, which are named later."""
+    return any(2 * sum(map(bool, map(_marks_reading, column))) > len(column) for _, column in cells.items())
 
 
 def _tidy(path: Path, grid: "pd.DataFrame", header: int, delimiter: str) -> Table:

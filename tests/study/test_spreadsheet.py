@@ -67,6 +67,7 @@ def test_a_single_column_need_not_be_named(tmp_path, content):
         ('id,strength\n1,"1,250"\n2,"1,310"\n', "row 2: '1,250' is ambiguous"),
         ("strength\n987\n1.023\n", "row 3: '1.023' is ambiguous"),
         ("id,strength\n1,31.5\n2,30.5\nMean,31\n", "row 4: 'Mean' marks a summary"),
+        ("id,strength\n1,31.5\n2,30.5\nMean (MPa):,31\n", "row 4: 'Mean .MPa.:' marks a summary"),
         ('id,strength,note\n1,31.5,"\n2,30.5,"\n3,29,\n', "row 2: a quotation mark joins"),
         ('id,strength\n1,"31.5\n2,30.5\n', "row 2: a quotation mark is never closed"),
         ("id,strenght\n1,31.5\n", "no column 'strength'. Did you mean 'strenght'"),

@@ -1,5 +1,7 @@
 """Steps, lists and tables in the study file, and ``maximize``."""
 
+import itertools
+
 import numpy as np
 import pytest
 from support.study_files import changed, load
@@ -76,6 +78,12 @@ def test_a_table_is_read_as_a_spreadsheet_saves_it(tmp_path):
         ("1030", "n/a", "row 3: 'n/a' under 'A' is not a number"),
         ("007", "IPE 200", "row 4: 'IPE 200' is repeated from row 2"),
         ("007", "", "row 4: the first column is empty"),
+        ("53e3\n", "53e3\nTotal,5200,281.2e3\n", "row 5: 'Total' marks a summary.*Delete the row"),
+        ("53e3\n", "53e3\n\nSUMME [kg]:,5200,\n", "row 6: 'SUMME .kg.:' marks a summary"),
+        ("007", "Subtotal", "row 4: 'Subtotal' marks a summary"),
+        ("53e3\n", "53e3\nTotal of 3 sections,5200,281e3\n", "row 5: 'Total of 3 sections' marks a summary"),
+        ("53e3\n", "53e3\nAverage,1733,94e3\nMax,2850,194e3\n", "row 5: 'Average' marks a summary"),
+        ("53e3\n", "53e3\nmin,1030,34.2e3\n", "row 5: 'min' marks a summary"),
         ("A,W", "A [mm2],A [cm2]", "gives no name of its own"),
         (SECTIONS, "name,A,W\n", "no values follow the header"),
     ],
@@ -83,6 +91,31 @@ def test_a_table_is_read_as_a_spreadsheet_saves_it(tmp_path):
 def test_a_bad_cell_is_refused_with_its_row(tmp_path, old, new, message):
     with pytest.raises(StudyError, match=f"study.yaml:4: design.beam.table: sections.csv.*{message}"):
         with_table(tmp_path, SECTIONS.replace(old, new))
+
+
+@pytest.mark.parametrize("names", [("small", "medium", "max"), ("min", "mean", "max"), ("A", "B", "SD 40")])
+def test_a_size_may_have_the_name_of_a_statistic(tmp_path, names):
+    text = "name,A,W\n{},10,20\n{},20,70\n{},30,150\n".format(*names)
+    assert with_table(tmp_path, text).discrete["beam"].table.rows == names
+
+
+@pytest.mark.parametrize("quotes", ["", '"'])
+@pytest.mark.parametrize("marked", [1, 2, 3])
+@pytest.mark.parametrize(("delimiter", "mark"), list(itertools.permutations(",;|\t", 2)))
+def test_a_row_s_name_may_hold_a_mark_that_parts_other_files(tmp_path, delimiter, mark, marked, quotes):
+    names = [f"IPE{mark if row < marked else ' '}{size}" for row, size in enumerate((200, 100, 120))]
+    rows = [("name", "A", "W"), *((f"{quotes}{name}{quotes}", f"{A}", "5.5") for A, name in enumerate(names))]
+    table = with_table(tmp_path, "\n".join(map(delimiter.join, rows))).discrete["beam"].table
+    assert table.rows == tuple(name.replace("\t", " ") for name in names)
+    assert {name: list(cells) for name, cells in table.columns.items()} == {
+        "beam_A": [0, 1, 2],
+        "beam_W": [5.5] * 3,
+    }
+
+
+def test_a_mistake_beside_such_a_name_is_refused_with_its_own_row(tmp_path):
+    with pytest.raises(StudyError, match="row 3: 'n/a' under 'A' is not a number"):
+        with_table(tmp_path, "name,A\nIPE|200,2850\nIPE|100,n/a\nIPE|120,1320\n")
 
 
 @pytest.mark.parametrize(
