@@ -11,8 +11,8 @@ from rbdoflow.errors import RbdoflowError, StudyError
 from rbdoflow.evaluation.slurm.commands import call
 
 _PLUGIN = "snakemake-executor-plugin-slurm"
-OLDEST_PLUGIN = 2
-"""The first major version that can poll with squeue."""
+OLDEST_PLUGIN = (2, 4, 0)
+"""The first version that can poll with squeue. Those from 2.0.1 try, but misquote the command and wait for ever."""
 LEAST_JOB_AGE = 200
 """Seconds for which squeue must list a finished job: the plugin's polls are up to 180 s apart."""
 _CANCEL_SECONDS = 120
@@ -27,12 +27,12 @@ class _Job:
 
 def require_plugin() -> None:
     """Raise StudyError unless a plugin that the bundled profile works with is installed."""
-    remedy = f"Run: pip install '{_PLUGIN}>={OLDEST_PLUGIN}'"
+    remedy = f"Run: pip install '{_PLUGIN}>={'.'.join(map(str, OLDEST_PLUGIN))}'"
     try:
         version = metadata.version(_PLUGIN)
     except metadata.PackageNotFoundError:
         raise StudyError(f"--profile slurm needs Snakemake's Slurm plugin. {remedy}") from None
-    if int(version.partition(".")[0]) < OLDEST_PLUGIN:
+    if tuple(map(int, re.findall(r"\d+", version)[:3])) < OLDEST_PLUGIN:
         raise StudyError(f"--profile slurm needs a later Slurm plugin than {version}. {remedy}")
 
 

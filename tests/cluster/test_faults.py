@@ -83,12 +83,13 @@ def test_a_slurm_that_is_too_old_is_named(install, tmp_path):
             start(plan, 1)
 
 
-def test_a_plugin_that_is_too_old_is_named(tmp_path, monkeypatch):
-    (info := tmp_path / "snakemake_executor_plugin_slurm-1.9.2.dist-info").mkdir()
-    (info / "METADATA").write_text("Name: snakemake-executor-plugin-slurm\nVersion: 1.9.2\n")
+@pytest.mark.parametrize("version", ["1.9.2", "2.3.1"])
+def test_a_plugin_that_is_too_old_is_named(tmp_path, monkeypatch, version):
+    (info := tmp_path / f"snakemake_executor_plugin_slurm-{version}.dist-info").mkdir()
+    (info / "METADATA").write_text(f"Name: snakemake-executor-plugin-slurm\nVersion: {version}\n")
     monkeypatch.syspath_prepend(tmp_path)
     writes_a_file(tmp_path)
-    with pytest.raises(StudyError, match=r"later Slurm plugin than 1\.9\.2.*pip install"):
+    with pytest.raises(StudyError, match=rf"later Slurm plugin than {version}.*pip install .*>=2\.4\.0"):
         driver.run(make_plan(str(tmp_path), (), tmp_path / "out"), 1, ["--profile=slurm"])
 
 
