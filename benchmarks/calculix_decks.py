@@ -5,6 +5,7 @@
 Each deck is run as it is. Its own .dat and .frd files, read here without the adapter's code, give the
 expected values: every displacement, force, stress, strain and temperature that it prints at its end, and its
 frequencies and buckling factors. A deck is read if all of them come back, and misread if one differs.
+Each deck that is read is also audited. If the decks are sound, a doubt from the audit is a false one.
 """
 
 import argparse
@@ -21,6 +22,7 @@ import numpy as np
 
 from rbdoflow.errors import RbdoflowError
 from rbdoflow.evaluation.evaluator import Evaluator
+from rbdoflow.stages.audit import audit_models
 from rbdoflow.study import load_study
 
 Expectation = tuple[dict[str, object], float]  # an output, and its value
@@ -121,8 +123,8 @@ def expectations(folder: Path) -> list[Expectation]:
     return found or ([] if re.search(r"TYPE=[BST]\d", text.upper()) else list(plotted_at_end(frd, steps)))
 
 
-def read_with_adapter(deck: Path, outputs: list[dict[str, object]]) -> list[float] | str:
-    """The values, or why they are refused."""
+def read_with_adapter(deck: Path, outputs: list[dict[str, object]]) -> tuple[list[float], list[dict]] | str:
+    """The values and the audit's findings, or why the values are refused."""
     named = {f"y{index}": output for index, output in enumerate(outputs)}
     model = {"adapter": "calculix", "inputs": ["x"], "template": str(deck), "outputs": named}
     study = {
@@ -135,25 +137,31 @@ def read_with_adapter(deck: Path, outputs: list[dict[str, object]]) -> list[floa
         try:
             with Evaluator(load_study(Path(name)), Path(name) / "runs") as evaluator:
                 values = evaluator.run("m", {"x": np.zeros(1)})
+                if not evaluator.last_failure:
+                    audit_models(evaluator, None)
         except RbdoflowError as error:
             return str(error)
     if evaluator.last_failure:
         return evaluator.last_failure.partition(": ")[2].partition("; its files")[0]
-    return [float(values[name][0]) for name in named]
+    return [float(values[name][0]) for name in named], evaluator.ledger.audits()["m"]["findings"]
 
 
-def compare(deck: Path, cache: Path) -> tuple[str, str]:
-    """The deck's standing, and the reason for it."""
+def compare(deck: Path, cache: Path, audited: Counter[str]) -> tuple[str, str]:
+    """The deck's standing, and the reason for it. `audited` counts the decks by what their audits found."""
     if not run_plain(deck, cache / deck.stem):
         return "not solved by plain ccx", ""
     expected = expectations(cache / deck.stem)
     # With nothing to compare, the deck must still run.
-    values = read_with_adapter(deck, [output for output, _ in expected] or [{"result": "volume"}])
-    if isinstance(values, str):
-        return "refused", values
+    found = read_with_adapter(deck, [output for output, _ in expected] or [{"result": "volume"}])
+    if isinstance(found, str):
+        return "refused", found
+    values, findings = found
+    audited.update({f"audit of the {one['check']}: {one['status']}" for one in findings})
     for (output, right), value in zip(expected, values, strict=False):
         if not np.isclose(value, right, rtol=TOLERANCE, atol=1e-30):
             return "misread", f"{output}: {value:.7g}, where ccx gives {right:.7g}"
+    if doubts := [one["message"] for one in findings if one["status"] == "doubt"]:
+        return "read, with a doubt from the audit", " ".join(doubts)
     return ("read", "") if expected else ("runs, but prints nothing to compare", "")
 
 
@@ -162,15 +170,15 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="holds the decks, as *.inp")
     parser.add_argument("--cache", type=Path, help="keeps the runs of plain ccx for the next time")
     arguments = parser.parse_args()
-    tally = Counter[str]()
+    tally, audited = Counter[str](), Counter[str]()
     with tempfile.TemporaryDirectory() as scratch:
         for deck in sorted(arguments.folder.absolute().glob("*.inp")):
-            standing, reason = compare(deck, arguments.cache or Path(scratch))
+            standing, reason = compare(deck, arguments.cache or Path(scratch), audited)
             tally[standing] += 1
             if standing != "read":
                 print(f"{deck.stem}: {standing}{reason and ': '}{reason}", flush=True)
     print()
-    for standing, count in tally.most_common():
+    for standing, count in (*tally.most_common(), *sorted(audited.items())):
         print(f"{standing:38}{count:5}{count / tally.total():8.1%}")
 
 

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from rbdoflow.evaluation.drafting import Draft
 
-from ..fe.decks import JOB, DeckAdapter, Solver, installed
+from ..fe.decks import DeckAdapter, installed
 from ..fe.kinds import DIRECTIONS
 from ..fe.outputs import Output
+from ..fe.solver import JOB, Solver
 from ..templating.dialect import Dialect
 from . import earlier
+from .audit import CalculixAccount
 from .deck import Deck
 from .drafting import draft
 from .solution import CalculixSolution
@@ -25,8 +27,7 @@ class CalculixAdapter(DeckAdapter):
         re.IGNORECASE | re.MULTILINE,
     )
     version_pattern = r"Version (\S+)"
-    is_unchanged = staticmethod(earlier.is_unchanged)
-    surface_doubt = staticmethod(earlier.surface_doubt)
+    revisions = earlier.REVISIONS
 
     @classmethod
     def draft(cls, deck: Path) -> Draft | None:
@@ -46,3 +47,6 @@ class CalculixAdapter(DeckAdapter):
 
     def solution(self, deck: str, outputs: Sequence[Output], solver: Solver) -> CalculixSolution:
         return CalculixSolution(Deck.parse(deck), outputs, solver)
+
+    def account(self, deck: str, outputs: Sequence[Output]) -> CalculixAccount:
+        return CalculixAccount(Deck.parse(deck), outputs)

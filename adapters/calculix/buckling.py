@@ -12,8 +12,8 @@ from dataclasses import dataclass, replace
 
 from rbdoflow.evaluation.adapter import RunFailed
 
-from ..fe.decks import Solver
 from ..fe.results import buckling_factors
+from ..fe.solver import Solver
 from ..numbers import real
 from .deck import Card, Deck, Step, number
 from .job import Job, run_job
@@ -78,7 +78,7 @@ def buckle(
         raise ValueError(_DOES_NOT_SCALE)
     # A beam that is free to twist moves no node, so pushing it shows nothing, yet it ruins the modes.
     held = held and (not mesh.blocks("truss", "beam") or layout(deck) in _confirmed)
-    if not held or deck.ends_preloaded or found.job.nonlinear or not _has_only_forces(deck):
+    if not held or deck.ends_preloaded or found.job.messages.nonlinear or not _has_only_forces(deck):
         if abs(solve(found.scale / 3).lowest / found.lowest - 1) > _AGREEMENT:
             raise ValueError(_DOES_NOT_SCALE)
         _confirmed.add(layout(deck))

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 from ..numbers import read_numbers, real
@@ -12,7 +12,20 @@ _COMMENT_OR_BLANK = re.compile(r"\n[ \t]*(?:\*\*.*)?(?=\n)")
 _KEYWORD = re.compile(r"\n[ \t]*\*(.*)")
 _DIGITS_AS_ZEROS = bytes.maketrans(b"123456789+-.eEdD", b"0" * 16)
 _LONG_NUMBER = re.compile(r"(?<![^\s,])[-+]?[\d.][-+\d.eEdD]{19,}(?![^\s,])")
-_POSITIVE = {"ELASTIC": 1, "SOLIDSECTION": 1, "SHELLSECTION": 1, "MEMBRANESECTION": 1, "BEAMSECTION": 2}
+# By keyword: the fields that cannot be negative, and whether that holds for every line.
+_POSITIVE = {
+    **dict.fromkeys(("ELASTIC", "DENSITY", "MASS", "SHELLSECTION"), (slice(1), True)),
+    **dict.fromkeys(("SOLIDSECTION", "MEMBRANESECTION"), (slice(1), False)),
+    "BEAMSECTION": (slice(6), False),
+    "NODALTHICKNESS": (slice(1, 3), True),
+}
+# ccx reads these before all others, wherever they stand. So it does those of contact, unless a step changes them.
+_READ_FIRST = re.compile(
+    r"NODE|(?:USER)?ELEMENT|NSET|ELSET|SURFACE|SUBMODEL|TRANSFORM|DISTRIBUTION|ORIENTATION|TIE|AMPLITUDE"
+    r"|INITIALCONDITIONS|CONTACTPAIR|(?:USER)?MATERIAL|(?:HYPER)?ELASTIC|HYPERFOAM|PLASTIC|CREEP|DENSITY"
+    r"|EXPANSION|CONDUCTIVITY|SPECIFICHEAT|CYCLICHARDENING|DEFORMATIONPLASTICITY|DEPVAR"
+)
+_OF_CONTACT = ("SURFACEINTERACTION", "SURFACEBEHAVIOR", "FRICTION", "CONTACTDAMPING", "GAPCONDUCTANCE")
 
 # The procedures of a step.
 _COUPLED = ("COUPLEDTEMPERATURE-DISPLACEMENT", "UNCOUPLEDTEMPERATURE-DISPLACEMENT")
@@ -80,10 +93,11 @@ class Step:
 
 @dataclass(frozen=True)
 class Deck:
-    """The model's cards, then the steps."""
+    """The model's cards, then the steps. ccx does nothing with the cards that are `left_over` after those."""
 
     model: tuple[Card, ...]
     steps: tuple[Step, ...]
+    left_over: tuple[Card, ...] = ()
 
     @classmethod
     def parse(cls, text: str) -> Self:
@@ -100,12 +114,14 @@ class Deck:
             elif card.keyword == "STEP":  # cards between two steps count for the later one
                 cards = [card] if cards is model else [card, *cards]
             else:
-                cards.append(card)
+                (model if _READ_FIRST.fullmatch(card.keyword) else cards).append(card)
         # CalculiX passes over a last step that is left open. Only if it is empty can nothing be lost.
         is_open = len(cards) > 1 and any(card.keyword == "STEP" for card in cards)
         if not steps or is_open or not all(s.find("STEP") for s in steps):
             raise ValueError("the deck needs a *STEP, and an *END STEP for each")
-        return cls(tuple(model), tuple(steps))
+        model += [card for card in cards if card.keyword in _OF_CONTACT]
+        left_over = (card for card in cards if card.keyword not in (*_OF_CONTACT, "STEP"))
+        return cls(tuple(model), tuple(steps), tuple(left_over))
 
     def __str__(self) -> str:
         steps = ("".join(map(str, step.cards)) + "*END STEP\n" for step in self.steps)
@@ -123,7 +139,12 @@ class Deck:
 
     def up_to(self, step: int) -> Self:
         """The deck without the steps after this one."""
-        return type(self)(self.model, self.steps[:step])
+        return replace(self, steps=self.steps[:step])
+
+    def without_option(self, option: str) -> Self:
+        """The deck without this option on any card of a step."""
+        steps = ((c.without(option) if option in c.options else c for c in step.cards) for step in self.steps)
+        return replace(self, steps=tuple(Step(tuple(cards)) for cards in steps))
 
     def steps_with(self, *keywords: str) -> list[int]:
         """The numbers, from 1, of the steps that hold one of these keywords."""
@@ -155,7 +176,11 @@ def _shorten(match: re.Match[str]) -> str:
 
 def _refuse_negative(card: Card) -> None:
     """A far tail can make a modulus or a size negative, and CalculiX may solve that without complaint."""
-    if card.keyword in _POSITIVE and card.data and not card.options.get("TYPE", "").startswith("ANISO"):
-        for text in card.rows()[0][: _POSITIVE[card.keyword]]:
-            if text.startswith("-"):
-                raise ValueError(f"*{card.line.strip()} has the negative value {number(text):g}")
+    if card.keyword not in _POSITIVE or "-" not in card.data or "GENERAL" in card.options.values():
+        return
+    (fields, on_every_line), kind = _POSITIVE[card.keyword], card.options.get("TYPE", "ISO")
+    if kind.startswith("ENGINEERING"):
+        fields = slice(3)
+    for row in card.rows()[: None if on_every_line and kind.startswith("ISO") else 1]:
+        for text in (text for text in row[fields] if text.startswith("-") and not kind.startswith("ANISO")):
+            raise ValueError(f"*{card.line.strip()} has the negative value {number(text):g}")

@@ -1,12 +1,11 @@
-"""Which runs that rbdoflow 0.1.0 stored are still right.
-
-It misread some decks, and raised no doubts. Its runs keep their keys, so the template's text has to tell
-whether this deck was among those. The patterns err on the side of a new run.
-"""
+"""Which stored runs each revision of the adapter touches. The tests err on the side of a new run."""
 
 import re
+from collections.abc import Mapping
 
 from ..fe.outputs import Output
+from ..fe.revisions import EarlierRun, Revision
+from .deck import Deck
 
 _DATA_LINES = r".*\n(?:[^*].*\n)*?"
 # Steps that it passed over or read only at their end, and blocks that it took for part of the one before.
@@ -19,11 +18,44 @@ _FREQUENCIES = re.compile(r"\*FREQUENCY.*\n.*,.|PERTURBATION|CYCLICSYMMETRY|COMP
 _BEAMS = re.compile(r"\bB[23][12]")
 _SINGLE_ROTATIONS = re.compile(rf"\*(?:CLOAD|BOUNDARY){_DATA_LINES}[^,\n]+,(?:[456]\b|\d,[45]\b)")
 _TRUSSES, _OTHERS = re.compile(r"T[23]D\d"), re.compile(r"C3D|CP[SE]\d|CAX|M3D|\bS[3468]|\bB[23][12]")
+# Cards that were read in another order than ccx's: after the last step, and a set of a set that grows later.
+_AFTER_THE_STEPS = re.compile(r"\*ENDSTEP.*\n(?!\Z)(?![\s\S]*\*ENDSTEP)")
+_SET_OF_SETS = re.compile(
+    rf"\*(?:ELSET{_DATA_LINES}(?:.*,)?[A-Z_][\s\S]*\*ELEMENT,|NSET{_DATA_LINES}(?:.*,)?[A-Z_][\s\S]*\*NODE,)"
+)
+_PERTURBED = r"PERTURBATION.*\n(?:.*\n)*?\*(?:STATIC|MODALDYNAMIC)"
+_MENDED_REFUSALS = re.compile(r"not linked|is singular: it moves|printed no \w+ for element|has no [NE]L?SET")
 
 
-def is_unchanged(output: Output, templates: str) -> bool:
-    """Whether this output was read as it is now, and would now raise no doubt but `surface_doubt`."""
-    text = _cards(templates)
+def _first(run: EarlierRun) -> Mapping[str, str] | None:
+    """It read more kinds of step and of block, and raised the first doubts."""
+    text = _cards(run.deck)
+    if run.failure or not all(_was_read_rightly(output, text) for output in run.outputs.values()):
+        return None
+    return {name: doubt for name, output in run.outputs.items() if (doubt := _surface_doubt(output, text))}
+
+
+def _second(run: EarlierRun) -> Mapping[str, str] | None:
+    """It read cards in ccx's order, left out networks and cut beams, and doubted missed peaks and preloads."""
+    text = _cards(run.deck)
+    if _AFTER_THE_STEPS.search(text) or _SET_OF_SETS.search(text):
+        return None
+    if run.failure:
+        return None if _MENDED_REFUSALS.search(run.failure) else {}
+    Deck.parse(run.deck)  # it refuses more negative sizes
+    for output in (output for output in run.outputs.values() if output.kind.of != "mode"):
+        may_peak = output.time in (None, "worst") and not output.kind.is_total and "*AMPLITUDE" in text
+        lacks_preload = output.result in ("stress", "reaction") and re.search(_PERTURBED, text)
+        is_coarse = output.time == "worst" and "DYNAMIC" in text
+        if may_peak or lacks_preload or is_coarse or re.search(r"TYPE=D\b|\*PRE-TENSION.*ELEMENT=", text):
+            return None
+    return {}
+
+
+REVISIONS: tuple[Revision, ...] = (_first, _second)
+
+
+def _was_read_rightly(output: Output, text: str) -> bool:
     if output.kind.of == "mode":
         changed = output.result == "frequency" and bool(_FREQUENCIES.search(text))
     else:
@@ -33,9 +65,8 @@ def is_unchanged(output: Output, templates: str) -> bool:
     return not changed and not (_BEAMS.search(text) and _SINGLE_ROTATIONS.search(text))
 
 
-def surface_doubt(output: Output, templates: str) -> str | None:
+def _surface_doubt(output: Output, text: str) -> str | None:
     """Such a stress is the same today, but nobody compared it with the surface."""
-    text = _cards(templates)
     if output.quantity != "stress" or (_TRUSSES.search(text) and not _OTHERS.search(text)):
         return None
     return (
@@ -44,6 +75,6 @@ def surface_doubt(output: Output, templates: str) -> str | None:
     )
 
 
-def _cards(templates: str) -> str:
+def _cards(deck: str) -> str:
     """In upper case, without blanks and comments."""
-    return re.sub(r"(?m)^(\*\*.*)?\n", "", re.sub(r"[ \t]", "", templates.upper()))
+    return re.sub(r"(?m)^(\*\*.*)?\n", "", re.sub(r"[ \t]", "", deck.upper()))

@@ -1,6 +1,7 @@
 """Where CalculiX itself gives wrong numbers. The sizes in the messages were measured on version 2.20."""
 
 from collections import defaultdict
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -8,8 +9,9 @@ from rbdoflow.arrays import Array
 
 from ..fe.outputs import Output
 from ..fe.results import Table
-from .deck import Deck, number
+from .deck import STATIC, Deck, number
 from .mesh import Ids, Mesh
+from .readings import Reading
 from .sections import Sections
 
 # Elements with one stress all over, or all over their plane.
@@ -79,10 +81,26 @@ def too_coarse(inside: float, outside: float) -> str | None:
     )
 
 
-def turned_nodes(deck: Deck, mesh: Mesh) -> tuple[dict[int, set[int]], dict[int, set[int]]]:
+def without_preload(output: Output, deck: Deck, readings: Sequence[Reading]) -> str | None:
+    """A doubt about a stress or a reaction that is only the change from a preloaded state."""
+    for step in (reading.step for reading in readings if output.result in ("stress", "reaction")):
+        # A modal dynamic step works on the modes of the step before it.
+        is_modal = bool(deck.steps[step - 1].find("MODALDYNAMIC"))
+        start = max(deck.up_to(step).steps_with("FREQUENCY"), default=step) if is_modal else step
+        if deck.steps[start - 1].is_perturbation and deck.up_to(start - 1).steps_with(*STATIC, "DYNAMIC"):
+            return (
+                f"step {start} is a PERTURBATION, so this {output.result} is only the change, and lacks the "
+                "preload of the steps before it. Apply both loads in ordinary steps."
+            )
+    return None
+
+
+def turned_nodes(
+    deck: Deck, mesh: Mesh, keywords: Sequence[str] = ("BOUNDARY", "CLOAD")
+) -> tuple[dict[int, set[int]], dict[int, set[int]]]:
     """By node, the axes (0 to 2) about which it is held, and those about which it is loaded or turned."""
     held, loaded = defaultdict[int, set[int]](set), defaultdict[int, set[int]](set)
-    for card in deck.find("BOUNDARY", "CLOAD"):
+    for card in deck.find(*keywords):
         for row in ([*row, "", "", ""] for row in card.rows()):
             is_load = card.keyword == "CLOAD"
             last = row[1] if is_load else row[2] or row[1]

@@ -18,7 +18,7 @@ from .requests import Request
 from .sections import Sections
 from .surface import at_surface, runs
 
-_WEDGES = 180  # of 2 degrees in an axisymmetric model. Its loads are given for the whole ring
+WEDGES = 180  # of 2 degrees in an axisymmetric model. Its loads are given for the whole ring
 
 
 class Fields:
@@ -54,7 +54,7 @@ class Fields:
         elif output.result == "reaction" and self._mesh.is_axisymmetric:
             # Round the ring, the radial forces have no resultant.
             axes = [0, 1, 0] if (output.measure, output.reduce) == ("magnitude", "sum") else [1, 1, 1]
-            found = replace(found, values=found.values * axes * _WEDGES)
+            found = replace(found, values=found.values * axes * WEDGES)
         return select(output, found, reading.ids)
 
     def table(self, request: Request, frame: Frame, on_surface: bool = False) -> Table:
@@ -72,7 +72,7 @@ class Fields:
         return found
 
     def _total(self, output: Output, found: Table, elements: Ids) -> float:
-        total = np.sum(select(output, found, elements)) * (_WEDGES if self._mesh.is_axisymmetric else 1)
+        total = np.sum(select(output, found, elements)) * (WEDGES if self._mesh.is_axisymmetric else 1)
         return float(total + (self._sections.point_mass(elements) if output.result == "mass" else 0))
 
     def _pressure(self, output: Output, closed: Table, reading: Reading, frame: Frame) -> float | list[float]:

@@ -6,12 +6,14 @@ import numpy as np
 
 from ..fe.outputs import Output
 from ..fe.results import understated, worst_of
+from .amplitudes import LOADS, Amplitudes
 from .deck import TRANSIENT, Deck
 from .fields import Fields
 from .readings import Reading
 from .requests import printing
 
-_LOADS = ("BOUNDARY", "CLOAD", "DLOAD", "DSLOAD", "TEMPERATURE", "CFLUX", "DFLUX", "FILM", "RADIATE")
+_FEWEST_INCREMENTS = 4
+_MISSED = 0.02  # of the largest value of an amplitude
 _TIME_DIGITS = 1e-6
 _NOISE = 1e-4  # of the largest value printed: below this, a component that should be zero is rounding
 
@@ -63,11 +65,44 @@ class History:
                 )
             if output.time == "worst" and when == "time points" and self._may_peak(reading.step):
                 return f"step {reading.step} prints only at its TIME POINTS, and may peak between them. Remove them."
+            if output.time in (None, "worst") and (
+                doubt := self._between_increments(output, reading.step, fields)
+            ):
+                return doubt
+        return None
+
+    def _between_increments(self, output: Output, step: int, fields: Fields) -> str | None:
+        """Whether an amplitude peaks where ccx has no increment. It takes a linear static step in one."""
+        total = np.array([frame.time for frame in fields.frames])
+        start, amplitudes = total[-1] - fields.duration, Amplitudes(self._deck.find("AMPLITUDE"))
+        if output.time and len(total) < _FEWEST_INCREMENTS and self._deck.steps[step - 1].find(*TRANSIENT):
+            return f"step {step} is dynamic and has {len(total)} increments, too few to show a peak. Shorten them."
+        for card in self._deck.up_to(step).find(*LOADS):
+            try:
+                amplitude = amplitudes.of(card)
+            except ValueError:
+                continue
+            if not amplitude or not (amplitude.in_total_time or card in self._deck.steps[step - 1].cards):
+                continue
+            times = np.array([start, *total]) - (0 if amplitude.in_total_time else start)
+            inside = (amplitude.times >= times[0]) & (amplitude.times < times[-1])
+            corners, factors = amplitude.times[inside], amplitude.factors[inside]
+            after = np.searchsorted(times, corners, side="right")
+            # The start of the step is not printed, so it counts only as zero.
+            seen = amplitude.at(times) * (np.arange(len(times)) > 0 if step == 1 else 1)
+            ends = np.array([seen[after - 1], seen[after]])
+            missed = np.maximum(factors - ends.max(axis=0), ends.min(axis=0) - factors)
+            if missed.max(initial=0) > _MISSED * np.abs(seen).max():
+                return (
+                    f"the amplitude {amplitude.name} reaches {factors[missed.argmax()]:.4g} at time "
+                    f"{corners[missed.argmax()]:.4g}, where step {step} has no increment, so the peak is missed. "
+                    "End a step there, or use shorter increments. A linear static step needs NLGEOM to take any."
+                )
         return None
 
     def _may_peak(self, step: int) -> bool:
         """In other steps the load goes straight to its end."""
-        has_amplitude = any("AMPLITUDE" in card.options for card in self._deck.up_to(step).find(*_LOADS))
+        has_amplitude = any("AMPLITUDE" in card.options for card in self._deck.up_to(step).find(*LOADS))
         return has_amplitude or bool(self._deck.steps[step - 1].find(*TRANSIENT))
 
     def _at(self, output: Output, time: float) -> float | list[float]:

@@ -1,27 +1,27 @@
 """Run ccx once, and judge the run."""
 
 import mmap
-import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.evaluation.adapter import Finished, RunFailed
+from rbdoflow.evaluation.adapter import RunFailed
+from rbdoflow.evaluation.audit import Finding
 from rbdoflow.text import open_text
 
-from ..failures import ending, last_words
-from ..fe.decks import Solver, skipped
 from ..fe.results import Table
+from ..fe.solver import Solver
 from ..numbers import leading_numbers
 from .dat import Frame, Printed, Rows, end_of_frame, read_dat
-from .deck import Deck
+from .deck import PROCEDURES, Deck
 from .mesh import Mesh
+from .messages import Messages, read_messages
 from .requests import Request, StepRequests, with_requests
 
-_SKIPPED = re.compile(r"cannot be inter|not recognized|does not exist")
+_not_linked: set[tuple[str, ...]] = set()  # the commands that lack an equation solver, each with its name
 
 
 @dataclass(frozen=True)
@@ -38,8 +38,11 @@ class Job:
 
     printed: Printed
     ends: dict[int, StepEnd]
-    warnings: list[str]
-    nonlinear: bool
+    messages: Messages
+
+    @property
+    def warnings(self) -> list[str]:
+        return [finding.message for finding in self.messages.findings]
 
     def frames(self, step: int) -> list[Frame]:
         """All that a step printed; RunFailed unless that includes its end."""
@@ -70,13 +73,30 @@ def table(rows: Rows) -> Table:
 
 def run_job(solver: Solver, deck: Deck, mesh: Mesh, requests: Mapping[int, StepRequests]) -> Job:
     """Run a deck with these requests added; RunFailed unless ccx finished without an error."""
-    warnings, nonlinear = _judge(solver.run(str(with_requests(deck, mesh, requests)), ".inp"))
+    messages = _solve(solver, with_requests(deck, mesh, requests))
     if (path := solver.file(".dat")) is None:
         raise RunFailed("ccx wrote no .dat file")
     try:
-        return Job(read_dat(_mapped(path)), _ends(solver), warnings, nonlinear)
+        return Job(read_dat(_mapped(path)), _ends(solver), messages)
     except ValueError as error:
         raise _damaged(error) from error
+
+
+def _solve(solver: Solver, deck: Deck) -> Messages:
+    """Pre-processors name the equation solver of their own ccx. Any other gives the same answer."""
+    named = sorted({card.options["SOLVER"] for card in deck.find(*PROCEDURES) if "SOLVER" in card.options})
+    key = (*solver.words, *named)
+    if key not in _not_linked:
+        try:
+            return read_messages(solver.run(str(deck), ".inp"))
+        except RunFailed as failure:
+            if not named or "not linked" not in str(failure):
+                raise
+        _not_linked.add(key)
+    messages = read_messages(solver.run(str(deck.without_option("SOLVER")), ".inp"))
+    note = f"This ccx lacks SOLVER={' or '.join(named)}, so its default equation solver was used."
+    messages.findings.append(Finding("solver", "warning", note))
+    return messages
 
 
 def _mapped(path: Path) -> bytes | mmap.mmap:
@@ -87,42 +107,6 @@ def _mapped(path: Path) -> bytes | mmap.mmap:
 
 def _damaged(error: ValueError) -> RunFailed:
     return RunFailed(f"the .dat file is damaged: {error}")
-
-
-def _judge(finished: Finished) -> tuple[list[str], bool]:
-    """The warnings about skipped input, and whether a step was nonlinear. Exit status 0 proves nothing."""
-    warnings, done, nonlinear = [], False, False
-    with open_text(finished.stdout) as lines:
-        for message in _paragraphs(lines):
-            if "*ERROR" in message:
-                raise RunFailed(f"ccx: {message[message.index('*ERROR') :][:400]}")
-            for warning in re.findall(
-                r"\*WARNING (.*?)(?: \*WARNING reading.*?Card image: (\S*)|$)", message
-            ):
-                if _SKIPPED.search(warning[0]) and not warning[1][:1].isalnum():
-                    warnings.append(_skipped(*warning))
-            done = done or "Job finished" in message
-            nonlinear = nonlinear or "Newton-Raphson" in message
-    if finished.returncode or not done:
-        raise RunFailed(
-            f"ccx {ending(finished)}{'' if done else ' before the job finished'}{last_words(finished)}"
-        )
-    return warnings, nonlinear
-
-
-def _skipped(reason: str, card: str) -> str:
-    unknown = "cannot be inter" in reason
-    return skipped("CalculiX", f"the card {card}" if unknown else f"input ({f'{reason} {card}'.strip()})")
-
-
-def _paragraphs(lines: Iterator[str]) -> Iterator[str]:
-    words: list[str] = []
-    for line in lines:
-        if line.isspace():
-            yield " ".join(words)
-            words = []
-        words += line.split()
-    yield " ".join(words)
 
 
 def _ends(solver: Solver) -> dict[int, StepEnd]:

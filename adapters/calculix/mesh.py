@@ -77,6 +77,14 @@ class Mesh:
 
     @cached_property
     def _blocks(self) -> list[Block]:
+        """ccx takes out the beam that a ``*PRE-TENSION SECTION`` names."""
+        cut = [
+            _id(c.options["ELEMENT"]) for c in self._deck.find("PRE-TENSIONSECTION") if "ELEMENT" in c.options
+        ]
+        return [block.only(np.setdiff1d(block.ids, cut)) if cut else block for block in self._stated_blocks]
+
+    @cached_property
+    def _stated_blocks(self) -> list[Block]:
         by_type: dict[str, list[tuple[Ids, Array]]] = {}
         for card in self._deck.find("ELEMENT"):
             if card.data:
@@ -102,6 +110,16 @@ class Mesh:
         """The nodes that these elements use, in rising order."""
         used = union(block.nodes for block in self.blocks(*families, among=among))
         return used[np.isin(used, self.nodes)]
+
+    def ends_of(self, element: int) -> Ids:
+        """The nodes of one element, also if ccx takes it out."""
+        return union(block.nodes[block.ids == element] for block in self._stated_blocks)
+
+    @cached_property
+    def network_nodes(self) -> Ids:
+        """In place of a displacement, these have the flow and the pressure of a fluid."""
+        nodes = union(block.nodes for block in self.blocks("other") if block.type == "D")
+        return np.intersect1d(nodes, self.nodes) if nodes.size else nodes
 
     def with_neighbours(self, elements: Ids) -> Ids:
         """These elements, and those with stresses that share a node with them."""
@@ -138,7 +156,7 @@ class Mesh:
         return union([ids, *(self._members(kind, name, before) for name in entries if not name.isdigit())])
 
     def _members(self, kind: str, name: str, before: float) -> Ids:
-        """A set within a set counts as it stood at that place in the deck."""
+        """A set within a set counts as it stood at that place. ccx reads all nodes and elements before any set."""
         parts = []
         for place, card in self._sets.get((kind, name), []):
             if place >= before:
@@ -158,7 +176,7 @@ class Mesh:
     def _sets(self) -> dict[tuple[str, str], list[tuple[int, Card]]]:
         sets: dict[tuple[str, str], list[tuple[int, Card]]] = {}
         for kind, source in (("NSET", "NODE"), ("ELSET", "ELEMENT")):
-            for place, card in enumerate(self._deck.find(kind, source)):
+            for place, card in enumerate([*self._deck.find(source), *self._deck.find(kind)]):
                 if card.data and card.options.get(kind):
                     sets.setdefault((kind, card.options[kind]), []).append((place, card))
         return sets

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
-from ..fe.decks import Solver
 from ..fe.kinds import RIGID_MODES
+from ..fe.outputs import Output
+from ..fe.results import only_case
+from ..fe.solver import Solver
 from .dat import Mode
 from .deck import Card, Deck, Step, number
 from .mesh import Mesh
@@ -14,6 +16,15 @@ _MODES_UNDER_PRELOAD = 10
 # As shares of the highest eigenvalue: below the first one is rounding, and below the second clearly negative.
 _ROUNDING, _NEGATIVE = 1e-8, -1e-6
 _GAP = 1e5  # at least, between the eigenvalues of a free body's rigid and elastic modes
+
+
+def mode_steps(output: Output, deck: Deck) -> list[int]:
+    """The steps that a frequency or a buckling factor is read from."""
+    if output.result == "frequency":
+        steps = deck.steps_with("FREQUENCY", *["COMPLEXFREQUENCY"] * bool(output.case))
+        return [only_case(output, steps, "step", "*FREQUENCY")]
+    steps = deck.steps_with("BUCKLE")
+    return steps if steps and not output.case else [only_case(output, steps, "step", "*BUCKLE")]
 
 
 def with_all_modes(deck: Deck, mesh: Mesh) -> Deck:

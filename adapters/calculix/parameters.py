@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from collections.abc import Hashable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -11,7 +12,8 @@ from rbdoflow.arrays import Array
 from rbdoflow.evaluation.drafting import Role
 
 from ..fe.copying import Line, as_text
-from ..fe.naming import MOST_SECTIONS, Named, Names, load_keys, load_level
+from ..fe.naming import FEWEST_SPREAD_LOADS, MOST_SECTIONS, Named, Names, load_keys, load_level
+from .amplitudes import Amplitudes
 from .deck import Card, number
 from .mesh import Mesh
 from .sections import SECTIONS
@@ -48,6 +50,7 @@ class _Row:
     line: Line
     fields: list[str]
     expressions: dict[int, str] = field(default_factory=dict)
+    factor: float = 1.0  # the peak of the amplitude that multiplies its load
 
     def word(self, index: int) -> str:
         return "".join("".join(self.fields[index : index + 1]).split()).upper()
@@ -72,9 +75,13 @@ class _Block:
     card: Card
     title: str
     lines: list[Line] = field(default_factory=list)
+    factors: dict[int, float] = field(default_factory=dict)  # by the place of a line
 
     def rows(self) -> list[_Row]:
-        return [_Row(line, line.text.split(",")) for line in self.lines]
+        return [
+            _Row(line, line.text.split(","), {}, self.factors.get(k, 1.0))
+            for k, line in enumerate(self.lines)
+        ]
 
 
 def name_numbers(lines: Sequence[Line], mesh: Mesh, names: Names) -> None:
@@ -82,7 +89,7 @@ def name_numbers(lines: Sequence[Line], mesh: Mesh, names: Names) -> None:
     blocks = list(_blocks(lines))
     _name_materials(blocks, names)
     _name_sections(blocks, mesh, names)
-    for block in blocks:
+    for block in _with_loads_joined(blocks):
         _name_loads(block, names)
 
 
@@ -105,6 +112,46 @@ def _blocks(lines: Sequence[Line]) -> Iterator[_Block]:
             block.lines.append(line)
             title = ""
     yield block
+
+
+def _with_loads_joined(blocks: list[_Block]) -> Iterator[_Block]:
+    """Mecway writes one load as a card for each node, with the node's share in an amplitude of its own.
+
+    Such cards become one, if they follow each other and their amplitudes differ only by a factor.
+    """
+    amplitudes = Amplitudes(
+        Card(block.card.line, "".join(f"{line.text}\n" for line in block.lines))
+        for block in blocks
+        if block.card.keyword == "AMPLITUDE"
+    )
+
+    def course(block: _Block) -> tuple[Hashable, float]:
+        """What the cards of one load share, and the peak of this one's amplitude."""
+        is_single = (
+            block.card.keyword in ("CLOAD", "DLOAD") and len({row.word(0) for row in block.rows()}) == 1
+        )
+        with suppress(ValueError):
+            if is_single and block.rows()[0].word(0).isdigit():
+                if (amplitude := amplitudes.of(block.card)) is None:
+                    return block.card.keyword, 1.0
+                if peak := float(max(amplitude.factors, key=abs)):
+                    shape = np.round(amplitude.factors / peak, 5)
+                    return (block.card.keyword, amplitude.in_total_time, *amplitude.times, *shape), peak
+        return id(block), 1.0
+
+    runs: list[tuple[Hashable, list[tuple[_Block, float]]]] = []
+    for block in (block for block in blocks if block.card.keyword != "AMPLITUDE"):
+        key, peak = course(block)
+        if not runs or key != runs[-1][0] or block.title not in ("", runs[-1][1][0][0].title):
+            runs.append((key, []))
+        runs[-1][1].append((block, peak))
+    for _, run in runs:
+        if len(run) < FEWEST_SPREAD_LOADS:
+            yield from (block for block, _ in run)
+        else:
+            factors = [peak for block, peak in run for _ in block.lines]
+            lines = [line for block, _ in run for line in block.lines]
+            yield _Block(run[0][0].card, run[0][0].title, lines, dict(enumerate(factors)))
 
 
 def _column(
@@ -228,7 +275,7 @@ def _load_groups(block: _Block) -> dict[tuple[str, int, Hashable], list[_Row]]:
 def _vector(keyword: str, row: _Row, index: int) -> Array:
     """Over the six degrees of freedom. A load that has no direction of its own lies along x."""
     direction = int(row.number(1)) if keyword in ("CLOAD", "BOUNDARY") else 1
-    return np.eye(6)[direction - 1] * row.number(index)
+    return np.eye(6)[direction - 1] * row.number(index) * row.factor
 
 
 def _load_word(keyword: str, row: _Row) -> tuple[str, int]:

@@ -143,7 +143,12 @@ def _able_ids(output: Output, deck: Deck, mesh: Mesh, sections: Sections) -> tup
     if output.result == "contact_pressure":
         return slave_nodes(deck, mesh), "CalculiX gives it only on the first surface of a *CONTACT PAIR"
     if output.kind.of == "node":
-        return mesh.nodes, "the deck defines no such node"
+        fluid = (
+            mesh.network_nodes
+            if output.result != "temperature" and not (output.ids or output.set)
+            else union([])
+        )
+        return np.setdiff1d(mesh.nodes, fluid, assume_unique=True), "the deck defines no such node"
     if output.kind.is_total:
         return mesh.elements(), "the deck defines no such element"
     if output.quantity == "axial":

@@ -9,9 +9,9 @@ import numpy as np
 
 from rbdoflow.evaluation.adapter import RunFailed
 
-from ..fe.decks import Solver
 from ..fe.outputs import Output
-from ..fe.results import buckling_factors, only_case
+from ..fe.results import buckling_factors
+from ..fe.solver import Solver
 from . import faults
 from .buckling import Buckled, buckle
 from .deck import STATIC, Deck
@@ -19,7 +19,7 @@ from .fields import Fields
 from .history import History
 from .job import Job, run_job
 from .mesh import Ids, Mesh, union
-from .modes import diameters_left_out, frequencies, with_all_modes
+from .modes import diameters_left_out, frequencies, mode_steps, with_all_modes
 from .readings import Reading, readings
 from .requests import Request, StepRequests
 from .sections import Sections
@@ -39,7 +39,7 @@ class CalculixSolution:
         steps = set(self._requests)
         for output in outputs:
             with suppress(ValueError):
-                steps |= set(self._mode_steps(output) if output.kind.of == "mode" else ())
+                steps |= set(mode_steps(output, self._deck) if output.kind.of == "mode" else ())
         self._buckle_steps = steps & set(deck.steps_with("BUCKLE"))
         self._buckled: dict[int, Buckled] = {}
         self._fields: dict[int, Fields] = {}
@@ -47,10 +47,12 @@ class CalculixSolution:
 
     def value(self, output: Output) -> float | list[float]:
         if output.result == "buckling_factor":
-            factors = [factor for step in self._mode_steps(output) for factor in self._buckle(step).factors]
+            factors = [
+                factor for step in mode_steps(output, self._deck) for factor in self._buckle(step).factors
+            ]
             return output.per_mode(buckling_factors(factors, output.modes))
         if output.result == "frequency":
-            (step,) = self._mode_steps(output)
+            (step,) = mode_steps(output, self._deck)
             tables, deck = self._job(step).printed.modes.get(step, []), self._deck.up_to(step)
             self.warnings += diameters_left_out(tables, deck)
             return output.per_mode(frequencies(tables, output.modes, self._solver, deck, self._mesh))
@@ -61,7 +63,7 @@ class CalculixSolution:
         if output.kind.of != "mode" and not output.kind.is_total:
             history = self._history(output)
             doubts += [self._doubt_of_stress(output, history), self._doubt_of_reaction(output)]
-            doubts.append(history.doubt(output))
+            doubts += [history.doubt(output), faults.without_preload(output, self._deck, self._read(output))]
         if not output.kind.is_total and output.result != "temperature":
             doubts.append(self._skew_beams)
         return doubts
@@ -86,13 +88,6 @@ class CalculixSolution:
                 faults.refuse_unreadable(output, reading.ids, self._mesh, self._sections)
             self._readings[key] = found
         return self._readings[key]
-
-    def _mode_steps(self, output: Output) -> list[int]:
-        if output.result == "frequency":
-            steps = self._deck.steps_with("FREQUENCY", *["COMPLEXFREQUENCY"] * bool(output.case))
-            return [only_case(output, steps, "step", "*FREQUENCY")]
-        steps = self._deck.steps_with("BUCKLE")
-        return steps if steps and not output.case else [only_case(output, steps, "step", "*BUCKLE")]
 
     def _history(self, output: Output) -> History:
         found = self._read(output)
@@ -131,7 +126,7 @@ class CalculixSolution:
         motion = self._job(step).motion(step)
         if not np.isin(self._mesh.nodes, motion.ids).all():
             raise RunFailed(f"the .dat file stops before the end of step {step}")
-        largest = np.abs(motion.values).max()
+        largest = np.abs(motion.values[~np.isin(motion.ids, self._mesh.network_nodes)]).max(initial=0)
         if not np.isfinite(largest):
             raise RunFailed(f"ccx printed displacements that are not finite in step {step}")
         if not largest > self._mesh.size > 0:

@@ -12,7 +12,7 @@ import numpy as np
 
 from rbdoflow.evaluation.adapter import RunFailed
 
-from ..fe.decks import Solver
+from ..fe.solver import Solver
 from ..numbers import real
 from .deck import Card, Deck, Step
 from .job import run_job, table
@@ -60,7 +60,6 @@ def _push(solver: Solver, deck: Deck, mesh: Mesh) -> Freedom:
     loads = [(node, axis, real(random.normal())) for node in nodes for axis in (1, 2, 3)[: 3 - plane]]
     cards = [Card("STEP"), Card("STATIC"), *_supports(deck), Card.of("CLOAD", loads)]
     model = [card for card in deck.model if card.keyword != "BOUNDARY"]
-    model += [card for step in deck.steps for card in step.find("NSET")]
     strain = Request("E")
     requests = {1: StepRequests({strain: mesh.elements(*_STRAINED)})}
     job = run_job(solver, Deck(tuple(model), (Step(tuple(cards)),)), mesh, requests)
@@ -73,9 +72,7 @@ def _push(solver: Solver, deck: Deck, mesh: Mesh) -> Freedom:
 
 def preload_is_stable(solver: Solver, deck: Deck, mesh: Mesh) -> bool:
     """Whether the stiffness that the deck's last step starts from has no negative eigenvalue."""
-    step = Step(
-        (Card("STEP,PERTURBATION"), Card("FREQUENCY", "10\n"), *deck.steps[-1].find("NSET", "BOUNDARY"))
-    )
+    step = Step((Card("STEP,PERTURBATION"), Card("FREQUENCY", "10\n"), *deck.steps[-1].find("BOUNDARY")))
     job = run_job(solver, replace(deck, model=_with_mass(deck), steps=(*deck.steps[:-1], step)), mesh, {})
     modes = [mode for modes in job.printed.modes.get(len(deck.steps), []) for mode in modes]
     return bool(modes) and all(mode.eigenvalue > 0 for mode in modes)

@@ -5,8 +5,8 @@ import shutil
 import subprocess
 import tempfile
 from abc import ABC, abstractmethod
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from functools import lru_cache
 from pathlib import Path
 from typing import Any, ClassVar, Protocol
@@ -14,7 +14,10 @@ from typing import Any, ClassVar, Protocol
 from pydantic import Field
 
 from rbdoflow.errors import ModelError
-from rbdoflow.evaluation.adapter import Attempt, Finished, Result, RunFailed
+from rbdoflow.evaluation.adapter import Attempt, Result, RunFailed
+from rbdoflow.evaluation.audit import Audit
+from rbdoflow.evaluation.points import with_arrays
+from rbdoflow.evaluation.store import Run
 from rbdoflow.study import Model, Study
 from rbdoflow.study.fields import Section
 
@@ -25,11 +28,16 @@ from ..templating.context import Context, Files, Prepare
 from ..templating.dialect import Dialect
 from ..templating.hooks import prepared_value
 from ..templating.includes import DeckFiles
+from .audit import Account
+from .inputs import Point, Variant, check_inputs
 from .outputs import Output
+from .revisions import EarlierRun, Revision
+from .solver import JOB, Solver
 
-JOB = "job"
 # "-{{ F }}" with a negative F.
 _TWO_SIGNS = re.compile(r"([-+])-(?=\d\.\d{8,}[eE][-+]\d)")
+# What the revisions said of each earlier run. Every stage asks again, and each answer takes a rendered deck.
+_lacking: dict[tuple[str, int, str | None], dict[str, str] | None] = {}
 
 
 class Options(Section):
@@ -40,26 +48,6 @@ class Options(Section):
     command: Words | None = Field(None, description="The solver, if not ccx or MYSTRAN.")
     prepare: Prepare = None
     outputs: dict[str, Output] = Field(description="The results to read, by name.")
-
-
-@dataclass(frozen=True)
-class Solver:
-    """The solver's command, ready to run decks in one attempt's folder."""
-
-    attempt: Attempt
-    words: Sequence[str]
-
-    def run(self, deck: str, suffix: str) -> Finished:
-        """Write the deck and run it, after clearing what an earlier deck of this attempt left."""
-        for path in self.attempt.folder.glob(f"{JOB}.*"):
-            path.unlink()
-        (self.attempt.folder / f"{JOB}{suffix}").write_text(deck, encoding="utf-8")
-        return self.attempt.execute(self.words)
-
-    def file(self, suffix: str) -> Path | None:
-        """The job's file with this suffix in either letter case, if the solver wrote it."""
-        paths = (self.attempt.folder / f"{JOB}{form}" for form in (suffix, suffix.upper()))
-        return next(filter(Path.is_file, paths), None)
 
 
 class Solution(Protocol):
@@ -82,7 +70,7 @@ class DeckAdapter(ABC):
     dialect: ClassVar[Dialect]
     include: ClassVar[re.Pattern[str]]
     version_pattern: ClassVar[str]
-    revision = 1  # raise it when a mended reader makes stored values wrong
+    revisions: ClassVar[Sequence[Revision]] = ()  # add one for each fix that makes some stored runs wrong
 
     def __init__(self, model: Model, study: Study) -> None:
         self._options = options = study.validate(Options, ("models", model.name), model.options)
@@ -110,29 +98,35 @@ class DeckAdapter(ABC):
     def solution(self, deck: str, outputs: Sequence[Output], solver: Solver) -> Solution:
         """Take a rendered deck; ValueError if it must not be run."""
 
-    @staticmethod
     @abstractmethod
-    def is_unchanged(output: Output, templates: str) -> bool:
-        """Whether the earlier revision read this output of such a deck as the present one does."""
-
-    @staticmethod
-    @abstractmethod
-    def surface_doubt(output: Output, templates: str) -> str | None:
-        """The doubt about a stress that the earlier revision stored."""
+    def account(self, deck: str, outputs: Sequence[Output]) -> Account:
+        """Read a rendered deck for the audit; ValueError if it must not be run."""
 
     def check_output(self, output: Output) -> None:  # noqa: B027 (optional)
         """Raise ValueError for an output that this solver can never give."""
 
-    def doubts_about_earlier_runs(self) -> Mapping[str, str] | None:
-        """Judged from the text of the templates, since the runs do not say how they were read."""
-        templates = self._context.templates
-        text = "\n".join(source.text for source in templates.sources.values())
-        outputs = {name: output for name, output in self._options.outputs.items() if output.result}
-        if not templates.all_known or not all(self.is_unchanged(output, text) for output in outputs.values()):
+    @property
+    def revision(self) -> int:
+        return len(self.revisions)
+
+    def reconsidered(self, run: Run) -> Run | None:
+        if (key := (run.key, run.revision, run.failure)) not in _lacking:
+            _lacking[key] = self._lacking_doubts(run)
+        lacking = _lacking[key]
+        return None if lacking is None else replace(run, doubts=run.doubts | lacking)
+
+    def _lacking_doubts(self, run: Run) -> dict[str, str] | None:
+        doubts: dict[str, str] = {}
+        try:
+            values = self._context.at(with_arrays(run.inputs))
+            earlier = EarlierRun(self._rendered(values), self._results(values), run.failure)
+            for revision in self.revisions[run.revision :]:
+                if (lacking := revision(earlier)) is None:
+                    return None
+                doubts |= lacking
+        except (RunFailed, ValueError):  # the deck is refused, which takes no solver to find out again
             return None
-        return {
-            name: doubt for name, output in outputs.items() if (doubt := self.surface_doubt(output, text))
-        }
+        return doubts
 
     def fingerprint(self) -> Mapping[str, Any]:
         outputs = self._options.model_dump(include={"outputs"}, exclude_defaults=True)
@@ -150,15 +144,7 @@ class DeckAdapter(ABC):
 
     def run(self, inputs: Mapping[str, Any], attempt: Attempt) -> Result:
         values = self._context.at(inputs)
-        deck = _TWO_SIGNS.sub(lambda match: "" if match[1] == "-" else "-", self._deck.render(values))
-        self._context.fill(attempt.folder, self._written, values, [])
-        words = self._command.render(values) if self._command else [self.default_program()]
-        solver = Solver(
-            attempt, words if any(Path(w).stem == JOB for w in words[1:]) else self.with_job(words)
-        )
-        outputs = {
-            name: self._with_ids(name, output, values) for name, output in self._options.outputs.items()
-        }
+        deck, solver, outputs = self._rendered(values), self._solver(values, attempt), self._outputs(values)
         try:
             solution = self.solution(deck, [output for output in outputs.values() if output.result], solver)
         except ValueError as error:
@@ -172,6 +158,47 @@ class DeckAdapter(ABC):
                     doubts[name] = doubt
         warnings = (*self._context.warnings(values), *dict.fromkeys(solution.warnings))
         return Result(found, warnings=warnings, doubts=doubts)
+
+    def audit(
+        self, inputs: Mapping[str, Any], variables: Collection[str], most_runs: int, attempt: Attempt
+    ) -> Audit:
+        try:
+            base = self._variant(inputs, attempt)
+            found = base.examine()
+        except ValueError as error:
+            raise RunFailed(f"{self._options.template}: {error}") from error
+        return check_inputs(base, found, variables, lambda point: self._variant(point, attempt), most_runs)
+
+    def _variant(self, inputs: Point, attempt: Attempt) -> Variant:
+        values = self._context.at(inputs)
+        deck, outputs = self._rendered(values), self._outputs(values).values()
+        files = [self._context.templates.render(name, values) for name in self._written.values()]
+        prepared = [prepared_value(output.prepared, values) for output in outputs if output.prepared]
+        return Variant(
+            inputs,
+            deck,
+            repr([files, self._words(values), prepared, outputs]),
+            self.account(deck, [output for output in outputs if output.result]),
+            lambda: self._solver(values, attempt),
+        )
+
+    def _rendered(self, values: Mapping[str, Any]) -> str:
+        return _TWO_SIGNS.sub(lambda match: "" if match[1] == "-" else "-", self._deck.render(values))
+
+    def _words(self, values: Mapping[str, Any]) -> list[str]:
+        words = self._command.render(values) if self._command else [self.default_program()]
+        return words if any(Path(word).stem == JOB for word in words[1:]) else self.with_job(words)
+
+    def _solver(self, values: Mapping[str, Any], attempt: Attempt) -> Solver:
+        self._context.fill(attempt.folder, self._written, values, [])
+        return Solver(attempt, self._words(values))
+
+    def _outputs(self, values: Mapping[str, Any]) -> dict[str, Output]:
+        return {name: self._with_ids(name, output, values) for name, output in self._options.outputs.items()}
+
+    def _results(self, values: Mapping[str, Any]) -> dict[str, Output]:
+        """The outputs that come from the solver."""
+        return {name: output for name, output in self._outputs(values).items() if output.result}
 
     def _with_ids(self, name: str, output: Output, values: Mapping[str, Any]) -> Output:
         """Render a ``node`` or ``element`` that is given as a template."""
@@ -199,11 +226,6 @@ def installed(program: str, remedy: str) -> str:
     if not shutil.which(program):
         raise ModelError(f"{program} is not on the PATH. {remedy}, or name the solver under 'command'.")
     return program
-
-
-def skipped(solver: str, what: str) -> str:
-    """The warning for input that a solver passed over."""
-    return f"{solver} skipped {what}. Check its spelling: a skipped load makes a design look safe."
 
 
 @lru_cache(maxsize=8)

@@ -6,11 +6,13 @@ from pathlib import Path
 
 from rbdoflow.evaluation.drafting import Draft
 
-from ..fe.decks import JOB, DeckAdapter, Solver, installed
+from ..fe.decks import DeckAdapter, installed
 from ..fe.outputs import Output
+from ..fe.solver import JOB, Solver
 from ..numbers import nastran_real
 from ..templating.dialect import FIELD_MARK, Dialect
 from . import earlier
+from .audit import NastranAccount
 from .deck import Deck
 from .drafting import draft
 from .solution import NastranSolution
@@ -24,8 +26,7 @@ class NastranAdapter(DeckAdapter):
         r"""^[ \t]*INCLUDE[ \t]*(?:'([^']+)'|"([^"]+)"|[ \t]([^\s$]+)).*$""", re.IGNORECASE | re.MULTILINE
     )
     version_pattern = r"MYSTRAN Version (\S+)"
-    is_unchanged = staticmethod(earlier.is_unchanged)
-    surface_doubt = staticmethod(earlier.surface_doubt)
+    revisions = earlier.REVISIONS
 
     @classmethod
     def draft(cls, deck: Path) -> Draft | None:
@@ -51,3 +52,6 @@ class NastranAdapter(DeckAdapter):
 
     def solution(self, deck: str, outputs: Sequence[Output], solver: Solver) -> NastranSolution:
         return NastranSolution(Deck.parse(deck), outputs, solver)
+
+    def account(self, deck: str, outputs: Sequence[Output]) -> NastranAccount:
+        return NastranAccount(Deck.parse(deck), outputs)

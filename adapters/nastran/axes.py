@@ -12,7 +12,7 @@ from .model import Model
 
 
 @dataclass(frozen=True)
-class _System:
+class System:
     """`kind` is R, C or S: rectangular, cylindrical or spherical. The rows of `axes` are x, y and z."""
 
     kind: str
@@ -49,14 +49,14 @@ class Axes:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._defaults = next(cards(model.bulk, "GRDSET"), Card("GRDSET", []))
-        self._systems = {0: _System("R", np.zeros(3), np.eye(3))}
+        self._systems = {0: System("R", np.zeros(3), np.eye(3))}
         self._positions: dict[int, Array] = {}
 
     def position(self, number: int) -> Array:
         if number not in self._positions:
             if (grid := self._model.grids.get(number)) is None:
                 raise ValueError(f"the deck has no GRID {number} that can be read")
-            system = self._system(grid.integer(1, self._defaults.integer(1)))
+            system = self.system(grid.integer(1, self._defaults.integer(1)))
             self._positions[number] = system.to_basic([grid.real(index) for index in (2, 3, 4)])
         return self._positions[number]
 
@@ -67,7 +67,7 @@ class Axes:
 
     def directions(self, number: int) -> Array:
         """The directions of a grid's results, as rows."""
-        return self._system(self.output_system(number)).directions(self.position(number))
+        return self.system(self.output_system(number)).directions(self.position(number))
 
     @cached_property
     def _waiting(self) -> dict[int, Card]:
@@ -76,20 +76,20 @@ class Axes:
         pairs = (card for card in found.values() if card.name.startswith("CORD1") and card.text(4))
         return found | {card.integer(4): Card(card.name, card.fields[4:]) for card in pairs}
 
-    def _system(self, number: int) -> _System:
+    def system(self, number: int) -> System:
         if number not in self._systems:
             if (card := self._waiting.pop(number, None)) is None:
                 raise ValueError(f"the coordinate system {number} cannot be worked out")
             if card.name.startswith("CORD1"):
                 origin, on_z, in_xz = (self.position(card.integer(index)) for index in (1, 2, 3))
             else:
-                parent = self._system(card.integer(1))
+                parent = self.system(card.integer(1))
                 points = ([card.real(start + axis) for axis in range(3)] for start in (2, 5, 8))
                 origin, on_z, in_xz = map(parent.to_basic, points)
             z = on_z - origin
             y = np.cross(z, in_xz - origin)
             axes = np.array([np.cross(y, z), y, z])
-            self._systems[number] = _System(
+            self._systems[number] = System(
                 card.name[-1], origin, axes / np.linalg.norm(axes, axis=1)[:, None]
             )
         return self._systems[number]

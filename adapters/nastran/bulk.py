@@ -1,7 +1,7 @@
 """Nastran's bulk data: cards in free, small and large fields."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from typing import NamedTuple, Self
 
 from ..numbers import nastran_field
@@ -9,7 +9,10 @@ from ..templating.dialect import FIELD_MARK
 
 # What a bare {{ x }} prints.
 _RENDERED = re.compile(r"-?\d\.\d{9}E[-+]\d\d")
-_LONGEST_LINE = 250
+# A name may be indented: in free fields by any amount, in fixed ones within the first field.
+_NAME = re.compile(r" *(?!(?:THRU|YESA?|NO|BY|UM|ALPHA) *,)([A-Z]\w*)\*? *,| {0,7}([A-Z]\w{0,7})")
+_NUMBER = re.compile(r"-?[\d.][-+\d.ED]*")
+_FULL_FIELD = re.compile(r"(?:^|\t)[-+\w.]{8}\t")
 _CONTINUATION_MARK = re.compile(r"[+*](?![\d.]*\.).*")
 # Nastran needs no E before the sign of an exponent.
 _BARE_EXPONENT = re.compile(r"(?<=[\d.])(?=[-+])|D")
@@ -45,7 +48,7 @@ class Card(NamedTuple):
     def in_large_fields(self) -> str:
         """The form that every Nastran reads with all its digits."""
         cells = [self._cell(index) for index in range(-(-len(self.fields) // 8) * 8)]
-        while not "".join(cells[-8:]).strip():
+        while len(cells) > 8 and not "".join(cells[-8:]).strip():
             del cells[-8:]
         lines = ["".join(cells[start : start + 4]) for start in range(0, len(cells), 4)]
         return f"{self.name + '*':8}" + "*\n*       ".join(lines).rstrip() + "\n"
@@ -60,6 +63,30 @@ class Card(NamedTuple):
 def real(text: str) -> float:
     """A number as a field holds it, such as ``7.8-9``."""
     return float(_BARE_EXPONENT.sub("E", text.upper().replace(" ", "")))
+
+
+def card_name(line: str) -> str | None:
+    """The name of the card that starts with this line; None for a continuation, and empty if it has none."""
+    if found := _NAME.match(line):
+        return found[1] or found[2]
+    return None if line[0] in "+*, " else ""
+
+
+def id_list(words: Sequence[str], defined: Collection[int]) -> list[int]:
+    """The ids in fields such as ``1, 5, THRU, 9``. Of a range, only those that are `defined`."""
+    found: list[int] = []
+    given = list(filter(None, words))
+    for before, word in zip(["", *given], given, strict=False):
+        if before == "THRU":
+            span = range(found.pop(), int(word) + 1)
+            found += [
+                n
+                for n in (span if len(span) < len(defined) else sorted(defined))
+                if n in span and n in defined
+            ]
+        elif word != "THRU":
+            found.append(int(word))
+    return found
 
 
 def card_pattern(*names: str) -> re.Pattern[str]:
@@ -85,9 +112,10 @@ def edited(bulk: str, names: tuple[str, ...], changes: Callable[[Card], Mapping[
 
 def fields(card: str) -> list[str]:
     """A card's data fields, without its name and continuation marks."""
-    found = []
+    found: list[str] = []
     for line in card.splitlines():
         width = _width(line)
+        found += [""] * (-len(found) % (64 // width))  # after half a line of large fields
         if "," in line:
             found += _free_fields(line, 64 // width)
         else:
@@ -98,7 +126,7 @@ def fields(card: str) -> list[str]:
 def _free_fields(line: str, count: int) -> list[str]:
     """A line holds `count` fields and a mark. MSC and NX also let it run on in place of a continuation."""
     words = line.rstrip(", ").split(",")[1:]
-    if len(words) > count + 1:
+    if len(words) > count + 1 or (len(words) > count and _NUMBER.fullmatch(words[-1].strip())):
         words = [word for word in words if not _CONTINUATION_MARK.fullmatch(word.strip())]
         return words + [""] * (-len(words) % count)
     words += [""] * count
@@ -106,7 +134,7 @@ def _free_fields(line: str, count: int) -> list[str]:
 
 
 def _width(line: str) -> int:
-    return 16 if "*" in line[:8].partition(",")[0] else 8
+    return 16 if "*" in (line.partition(",")[0] if "," in line else line[:8]) else 8
 
 
 def expand(line: str) -> str:
@@ -119,14 +147,23 @@ def expand(line: str) -> str:
                 f"a number from the filter small or large starts in column {len(text) + 1} of "
                 f"'{line.replace(FIELD_MARK, '')}', which is not the start of a field"
             )
-        text = (text + part).expandtabs(8)
+        # The filter's field is full, so a tab after it only ends it.
+        width = _width(text)
+        text = (text + part[:width] + part[width:].removeprefix("\t")).expandtabs(8)
     return text.rstrip()
+
+
+def refuse_unclear_tabs(line: str) -> None:
+    """After a field of eight characters, MYSTRAN takes a tab to end that field, and other solvers to skip one."""
+    if "," not in line and (found := _FULL_FIELD.search(line.partition("$")[0].rstrip())):
+        raise ValueError(
+            f"solvers differ over the tab after the full field '{found[0].strip()}' in '{line.strip()}'. "
+            "Put commas between the fields"
+        )
 
 
 def fit_line(line: str) -> str:
     """Make sure that Nastran reads each rendered number of a line whole; ValueError if it would not."""
-    if len(line) > _LONGEST_LINE:
-        raise ValueError(f"MYSTRAN would cut the line '{line[:40]}...'. Continue the card on a second line")
     if "," in line:
         return line
     width = _width(line)

@@ -36,7 +36,8 @@ class Request:
         return not _CORNER_OPTIONS.isdisjoint(self.describers)
 
     def printing(self, target: str) -> Self:
-        kept = (word for word in self.describers if word not in ("PRINT", "NOPRINT"))
+        """With NODE, MYSTRAN would print an element's forces at its grids, in place of those in its section."""
+        kept = (word for word in self.describers if word not in ("PRINT", "NOPRINT", "NODE"))
         return replace(self, describers=("PRINT", *kept), target=target)
 
     def at_corners(self) -> Self:
@@ -88,6 +89,10 @@ class Control:
         others = re.sub(_request_pattern(name), "", self.blocks[key], flags=re.MULTILINE)
         line = f"{name}({','.join(request.describers)}) = {request.target}\n"
         return replace(self, blocks=self.blocks | {key: others + line})
+
+    def with_command(self, line: str) -> Self:
+        """With one more command above the subcases."""
+        return replace(self, blocks=self.blocks | {_ABOVE: f"{self.blocks[_ABOVE]}{line}\n"})
 
     def set_list(self, number: str, subcase: int | None) -> str:
         """What follows ``SET number =``, as this subcase sees it, or else wherever it stands."""

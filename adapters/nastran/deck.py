@@ -6,9 +6,10 @@ from functools import cached_property
 from typing import Self
 
 from . import sets
-from .bulk import card_pattern, edited, expand, fields, fit_line
+from .bulk import card_pattern, edited, expand, fields, fit_line, refuse_unclear_tabs
 from .control import Control
 from .model import SOLIDS, Model, is_linear_brick
+from .plain import plain_form
 from .signs import refuse_negative
 
 _SOLUTIONS = {
@@ -20,15 +21,18 @@ _SOLUTIONS = {
 
 @dataclass(frozen=True)
 class Deck:
-    """Both parts are without comments and tabs."""
+    """The bulk data is in its plain form. `notes` say where a card stands for another that the user wrote."""
 
     control: Control
     bulk: str
     solution: int
+    notes: tuple[str, ...] = ()
 
     @classmethod
     def parse(cls, text: str) -> Self:
         """Split a deck whose includes are inlined; ValueError if it must not be run."""
+        for line in re.findall(r"(?m)^.*\t.*", re.split(r"(?i)BEGIN +BULK", text)[-1]):
+            refuse_unclear_tabs(line)
         lines = map(expand, text.split("\n"))
         # MYSTRAN stops at lower case. File names, which are quoted, must keep theirs.
         text = "".join(f"{line if chr(39) in line else line.upper()}\n" for line in lines if line)
@@ -37,9 +41,9 @@ class Deck:
         if len(parts) < 2 or not name or name[1] not in _SOLUTIONS:
             raise ValueError("the deck needs SOL 101, 103 or 105, and then BEGIN BULK")
         data = re.split(r"^ *ENDDATA", parts[1], maxsplit=1, flags=re.MULTILINE)[0]
-        bulk = "".join(f"{fit_line(line)}\n" for line in data.splitlines())
+        bulk, notes = plain_form([fit_line(line) for line in data.splitlines()])
         refuse_negative(bulk)
-        return cls(Control.parse(parts[0]), bulk, _SOLUTIONS[name[1]])
+        return cls(Control.parse(parts[0]), bulk, _SOLUTIONS[name[1]], tuple(notes))
 
     def __str__(self) -> str:
         return f"{self.control.with_set_lists(self._spelt_out)}BEGIN BULK\n{self.bulk}ENDDATA\n"
@@ -74,7 +78,11 @@ class Deck:
         bulk = edited(
             self.bulk, ("PSOLID",), lambda c: {3: "2"} if c.label in labels and not c.text(3) else {}
         )
-        return replace(self, bulk=bulk)
+        note = (
+            "MYSTRAN needs the field IN of a PSOLID, so it was set to 2. Its linear solids then show shear that "
+            "is not there, and their von Mises stress is too high in bending. Quadratic ones do not."
+        )
+        return replace(self, bulk=bulk, notes=(*self.notes, note))
 
     def _spelt_out(self, text: str) -> str:
         """MYSTRAN knows neither ALL nor ALL EXCEPT in a SET."""

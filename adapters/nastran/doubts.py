@@ -7,7 +7,7 @@ import numpy as np
 from ..fe.results import Table
 from .bulk import Card
 from .mass import density
-from .model import BARS, SOLIDS, Model, is_linear_brick
+from .model import BARS, RODS, SOLIDS, Model, is_linear_brick
 from .rows import Place
 from .sections import area_and_added_mass, plies, shape
 from .stress import Stresses
@@ -18,6 +18,7 @@ _WRONG_IN_MYSTRAN = ("BOX1", "CHAN", "CHAN1", "CHAN2", "HAT", "HEXA", "I1", "Z")
 _NOTABLE_TORQUE = 0.23
 # An axial force N stresses a round bar as much as the moment 0.14 N sqrt(A).
 _AXIAL_ARM = 0.14
+_NOTABLE_FORCE = 0.01  # of the largest axial force
 
 
 def without_bending(model: Model, ids: Collection[int]) -> str | None:
@@ -90,9 +91,30 @@ def inside_solids(model: Model, ids: Collection[int], stresses: Stresses, by_mys
     return None
 
 
+def misbuckled(model: Model, forces: Table) -> str | None:
+    """Of a buckling factor in MYSTRAN, from the forces of the static subcase."""
+    largest = np.abs(forces.values[:, 0]).max(initial=0)
+    for card, elements in model.by_property(model.elements, *BARS, *RODS, "CSHEAR"):
+        own = np.abs(forces.values[np.isin(forces.ids, elements)])
+        bending = np.linalg.norm(own[:, 3:], axis=1).max(initial=0)
+        if card.name in ("PBAR", "PBARL"):
+            if bending > _width(card) * largest:
+                return (
+                    f"The bars of {card.label} carry a moment of {bending:.4g}, and MYSTRAN's buckling factor for "
+                    "bars in bending (lateral-torsional buckling) is wrong, by 20 times in a trial. Model them "
+                    "with shells."
+                )
+        elif card.name == "PSHEAR" or own[:, 0].max(initial=0) > _NOTABLE_FORCE * largest:
+            return (
+                f"The elements of {card.label} carry load, and MYSTRAN has not been shown to find the buckling "
+                "factor of rods or shear panels. Use CBAR for rods, and CQUAD4 for shear panels."
+            )
+    return None
+
+
 def misweighed(model: Model) -> str | None:
     """MYSTRAN 18 mixes up the densities of unlike plies, and gives shear panels no mass."""
-    for card in model.properties.values():
+    for card in model.properties:
         if card.name == "PCOMP" and len({density(model, ply.material, card) for ply in plies(card)}) > 1:
             return (
                 f"MYSTRAN mixes up the densities of the plies of {card.label}, which can make a frequency far "

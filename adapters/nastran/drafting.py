@@ -13,7 +13,7 @@ from ..fe.naming import Names
 from . import mass
 from .bulk import cards
 from .deck import Deck
-from .model import SHELLS, STRUCTURAL
+from .model import FLAT_SHELLS, SHELLS, STRUCTURAL
 from .parameters import name_numbers
 
 _SIGNATURE = re.compile(
@@ -32,7 +32,10 @@ def draft(path: Path, include: re.Pattern[str]) -> Draft | None:
     deck = Deck.parse(copy.text())
     name_numbers(copy.lines, names)
     notes = [_OTHER_SOLVERS]
-    if any(card.name in SHELLS and any(card.fields[10:13]) for card in deck.model.elements.values()):
+    if any(
+        card.name in SHELLS and card.name not in FLAT_SHELLS and card.text(10)
+        for card in deck.model.all_elements
+    ):
         notes.append("Some shells give thicknesses at their own corners. Those do not follow their PSHELL's.")
     _add_outputs(deck, names)
     return names.draft(copy, notes, {})
@@ -55,7 +58,7 @@ def _add_outputs(deck: Deck, names: Names) -> None:
         names.add_output("frequency", case, result="frequency", mode=1 + RIGID_MODES * _is_free(deck, number))
     for result in ("mass", "volume"):
         with suppress(ValueError):
-            if mass.total(model, model.elements, result == "mass") > 0:
+            if mass.total(model, None, result == "mass") > 0:
                 names.add_output(result, {}, result=result)
                 return
 

@@ -1,23 +1,57 @@
-"""Which runs that rbdoflow 0.1.0 stored are still right.
-
-Its runs keep their keys, so the template's text has to tell whether it misread this deck. The patterns err
-on the side of a new run.
-"""
+"""Which stored runs each revision of the adapter touches. The tests err on the side of a new run."""
 
 import re
+from collections.abc import Mapping
 
 from ..fe.outputs import Output
+from ..fe.revisions import EarlierRun, Revision
+from ..templating.dialect import FIELD_MARK
+from .bulk import cards, expand
+from .deck import Deck
+from .equivalents import for_mystran
+from .plain import grouped
 
 # Superelements, turned tables, and cards whose negative values it let pass.
 _ANY_RESULT = re.compile(r"SUPER|SESET|SORT2|PCOMP|MAT(?:[2389]|11)\b")
 # The modes of components, the short EIGR, a lower bound, and mass that MYSTRAN leaves out.
 _FREQUENCIES = re.compile(r"QSET|EIGR\b|EIGRL(?! *,[^,\n]*, *(?:0?\.0*)? *,)|PSHEAR|SUBC[\s\S]*SUBC")
+# An indented card, a free-field line that runs on, and a tab after the field of a filter.
+_UNCLEAR = re.compile(
+    rf"(?m)^[ \t]+[A-Z]\w+\*? *,|^ {{1,7}}[A-Z]|^(?:[^,\n]*,){{9}} *[-\d.]"
+    rf"|^(?:[^,\n]*,){{10}} *\S|{FIELD_MARK}.{{8,16}}\t"
+)
+_MENDED_REFUSALS = re.compile(r"is damaged|would cut the line|SPC1|DECIMAL POINT")
 _SHORT_OF_SURFACE = re.compile(r"PSHELL|PBARL|PBEAM|PSOLID")
 
 
-def is_unchanged(output: Output, templates: str) -> bool:
-    """Whether this output was read as it is now, and would now raise no doubt but `surface_doubt`."""
-    text = _cards(templates)
+def _first(run: EarlierRun) -> Mapping[str, str] | None:
+    """It read superelements, laminates and more tables of modes, and raised the first doubts."""
+    text = re.sub(r"\$.*", "", run.deck.upper())
+    if run.failure or not all(_was_read_rightly(output, text) for output in run.outputs.values()):
+        return None
+    return {name: doubt for name, output in run.outputs.items() if (doubt := _surface_doubt(output, text))}
+
+
+def _second(run: EarlierRun) -> Mapping[str, str] | None:
+    """It gave the solver a plain form of the deck, with equivalents for MYSTRAN, and read more kinds of card."""
+    deck = Deck.parse(run.deck)
+    model, bulk = deck.model, re.split(r"BEGIN +BULK", re.sub(r"\$.*", "", run.deck.upper()))[-1]
+    lines = [expand(line) for line in bulk.splitlines() if line.strip()]
+    is_unclear = _UNCLEAR.search(bulk) or any(group[-1] - group[0] >= len(group) for group in grouped(lines))
+    numbers = [card.text(0) for card in cards(deck.bulk, r"P(?:ROD|BAR|BEAM|COMP|SHE|SOL|TUBE)\w*")]
+    shares_numbers = len(model.all_elements) > len(model.elements) or len(numbers) > len(set(numbers))
+    has_new_cards = model.has("BAROR", "BEAMOR", "MAT[45]", "CQUAD4K", "CTRIA3K") or "NODE" in str(
+        deck.control
+    )
+    if is_unclear or shares_numbers or has_new_cards or for_mystran(deck).notes:
+        return None
+    return None if run.failure and _MENDED_REFUSALS.search(run.failure) else {}
+
+
+REVISIONS: tuple[Revision, ...] = (_first, _second)
+
+
+def _was_read_rightly(output: Output, text: str) -> bool:
     if _ANY_RESULT.search(text) or (output.result, output.reduce) == ("reaction", "sum"):
         return False
     if output.result == "frequency":
@@ -25,16 +59,11 @@ def is_unchanged(output: Output, templates: str) -> bool:
     return output.result != "stress" or "TRIAX" not in text
 
 
-def surface_doubt(output: Output, templates: str) -> str | None:
+def _surface_doubt(output: Output, text: str) -> str | None:
     """Such a stress is the same today, but nobody compared it with the surface."""
-    if output.quantity != "stress" or not _SHORT_OF_SURFACE.search(_cards(templates)):
+    if output.quantity != "stress" or not _SHORT_OF_SURFACE.search(text):
         return None
     return (
         "an earlier version stored this stress, from the points that the deck asks for. The surface may carry "
         "more, and `rbdoflow check` gives both figures. Add at: surface, or at: integration_points."
     )
-
-
-def _cards(templates: str) -> str:
-    """In upper case, without comments."""
-    return re.sub(r"\$.*", "", templates.upper())

@@ -11,11 +11,13 @@ from ..numbers import leading_numbers, read_numbers
 from .rows import WIDTHS, Rows
 from .titles import table_under, whole_title
 
+MODE_SHAPES = -1  # stands for the subcase of all that is printed for modes, one mode after the other
 _TITLE = re.compile(r"[ 0] *(?:[A-Z] +){7}")  # in spaced letters
 _SUBCASE = re.compile(r"(?: OUTPUT FOR |0.{90,}\s)(?:SUBCASE|SUBCOM|SYMCOM|SYM|REPCASE)\s*(\d+)\s*$")
 _SUPERELEMENT = re.compile(r".{90,}\sSUPERELEMENT\s+(\d+)[\s\d,]*$")
 _MODE_SHAPE = re.compile(r"\s+(?:OUTPUT FOR EIGENVECTOR|EIGENVALUE =)")
 _FATAL = re.compile(r"[ 0]*(?:\*ERROR|[*^]{3} (?:USER|SYSTEM) FATAL)")
+_WARNING = re.compile(r"[ 0]*[*^]{3} (?:USER|SYSTEM) WARNING")
 _MESSAGE = re.compile(r"[ 0]*(?:\*{3} |\*[A-Z]|\^{3}|MAX\*|>> )")
 _END = re.compile(r" >> MYSTRAN END|1?\s+\* \* \* END OF JOB")
 _EPSILON = re.compile(r".*EPSILON ERROR ESTIMATE\s*=\s*(\S+)")
@@ -35,7 +37,7 @@ class ModeTable:
 
 @dataclass
 class Printed:
-    """What an ``.f06`` file holds, without the mode shapes."""
+    """What an ``.f06`` file holds."""
 
     # By subcase and superelement. The whole model, or its residual structure, is superelement 0.
     parts: dict[tuple[int, int], Rows] = field(default_factory=lambda: defaultdict(Rows))
@@ -45,6 +47,7 @@ class Printed:
     masses: list[float] = field(default_factory=list)  # one from each run of the weight generator
     epsilons: list[float] = field(default_factory=list)  # residuals of the static solutions
     swallowed: list[float] = field(default_factory=list)  # forces on directions that AUTOSPC fixed
+    warnings: list[str] = field(default_factory=list)  # those of MSC and NX
     has_superelements: bool = False
     by_mystran: bool = False
     fatal: str | None = None
@@ -67,15 +70,17 @@ class Printed:
         return [key[2] for key, read in self.tables.items() if key[:2] == (subcase, quantity) and not read]
 
 
-def read_f06(lines: Iterable[str]) -> Printed:
+def read_f06(lines: Iterable[str], mode_shapes: bool = False) -> Printed:
     """Read up to the first fatal message; ValueError for a row that is cut off or garbled."""
-    reader, stream = _Reader(), iter(lines)
+    reader, stream = _Reader(mode_shapes), iter(lines)
     for line in stream:
         if line.isspace() or line.startswith("ECHO:"):
             continue
         if _FATAL.match(line):
             reader.printed.fatal = _message(line, stream)
             break
+        if _WARNING.match(line):
+            reader.printed.warnings.append(" ".join(f"{line} {next(stream, '')}".split()).lstrip("0*^ "))
         reader.read(line.rstrip("\n"))
     return reader.printed
 
@@ -86,8 +91,8 @@ def _message(line: str, following: Iterator[str]) -> str:
 
 
 class _Reader:
-    def __init__(self) -> None:
-        self.printed = Printed()
+    def __init__(self, mode_shapes: bool) -> None:
+        self.printed, self._reads_mode_shapes = Printed(), mode_shapes
         self._subcase, self._superelement = 1, 0
         self._mode_shape = False
         self._title = ""
@@ -127,10 +132,12 @@ class _Reader:
             return self._mode_row
         if _WEIGHT.fullmatch(title):
             return self._mass_row
-        if self._mode_shape or not (found := table_under(title)):
+        is_mode_shape = self._mode_shape or "EIGENVECTOR" in title
+        if (is_mode_shape and not self._reads_mode_shapes) or not (found := table_under(title)):
             return None
-        (quantity, reader), rows = found, self.printed.parts[self._subcase, self._superelement]
-        key = (self._subcase, quantity, title)
+        subcase = MODE_SHAPES if is_mode_shape else self._subcase
+        (quantity, reader), rows = found, self.printed.parts[subcase, self._superelement]
+        key = (subcase, quantity, title)
         self.printed.tables.setdefault(key, False)
         if reader is None:
             return None

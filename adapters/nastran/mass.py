@@ -1,41 +1,72 @@
 """The mass and volume of chosen elements. Nastran prints only the mass of the whole model."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Collection, Iterator
 
 import numpy as np
 
+from rbdoflow.arrays import Array
+
 from .axes import Axes
 from .bulk import Card, cards
-from .model import SPRINGS, STRUCTURAL, Model
+from .model import BARS, POINT_MASSES, RODS, SOLIDS, SPRINGS, STRUCTURAL, Model
 from .sections import LAMINATES, area_and_added_mass, plies
-from .sizes import sizes
+from .sizes import line_ends, sizes
 
 _DENSITY_FIELD = {"MAT1": 4, "MAT2": 7, "MAT8": 7, "MAT9": 22, "MAT11": 10}
 _CONNECTORS = (*SPRINGS, "CDAMP1", "CDAMP2", "CDAMP3", "CDAMP4", "CGAP", "CVISC")
-_POINT_MASSES = ("CONM1", "CONM2", "CMASS1", "CMASS2", "CMASS3", "CMASS4")
 
 
-def total(model: Model, ids: Iterable[int], of_mass: bool) -> float:
-    """The elements' mass, or else their volume; ValueError if any part of it cannot be worked out."""
+def total(model: Model, ids: Collection[int] | None, of_mass: bool) -> float:
+    """The mass, or else the volume, of these elements or of all; ValueError if part of it is not known."""
+    return float(sum(amounts.sum() for _, amounts in _amounts(model, Axes(model), ids, of_mass)))
+
+
+def lumps(model: Model, axes: Axes) -> tuple[list[int], Array, Array]:
+    """The whole mass in equal parts at the grids of each element: the grids, the masses and their offsets."""
+    grids, masses, offsets = [], [], []
+    for elements, amounts in _amounts(model, axes, None, of_mass=True):
+        for element, amount in zip(elements, amounts, strict=True):
+            ends = _grids_and_offsets(element, axes)
+            grids += [grid for grid, _ in ends]
+            offsets += [offset for _, offset in ends]
+            masses += [amount / len(ends)] * len(ends)
+    return grids, np.array(masses), np.reshape(offsets, (-1, 3))
+
+
+def _grids_and_offsets(element: Card, axes: Axes) -> list[tuple[int, Array]]:
+    if element.name == "CONM2":
+        grid, offset = element.integer(1), np.array([element.real(index) for index in (4, 5, 6)])
+        if element.integer(2) < 0:  # the place of the mass itself
+            return [(grid, offset - axes.position(grid))]
+        return [(grid, offset @ axes.system(element.integer(2)).directions(axes.position(grid)))]
+    if element.name in (*RODS, *BARS):
+        return line_ends(element, axes)
+    count = {"CTRIA6": 6, "CQUAD8": 8}.get(element.name, 3 if element.name.startswith("CTRIA") else 4)
+    numbers = element.fields[2 : None if element.name in SOLIDS else 2 + count]
+    return [(int(number), np.zeros(3)) for number in numbers if number and int(number)]
+
+
+def _amounts(
+    model: Model, axes: Axes, ids: Collection[int] | None, of_mass: bool
+) -> Iterator[tuple[list[Card], Array]]:
+    """The elements of each name, with the mass or volume of each."""
     if model.has_parts or model.has_repeats or model.has("SEBULK", "CSUPER"):
         raise ValueError("it cannot be worked out for superelement parts, or for cards repeated by '='")
     if of_mass and (model.has("NSML?1?") or any("M" in card.fields for card in cards(model.bulk, "PBUSH"))):
         raise ValueError("the mass on NSM and PBUSH cards cannot be shared out. Ask for the whole model's")
-    by_name = defaultdict(list)
-    for number in ids:
-        if number not in model.elements:
-            raise ValueError(f"the deck has no element {number}")
-        by_name[model.elements[number].name].append(model.elements[number])
-    axes, found = Axes(model), 0.0
+    wanted, by_name = set(model.elements if ids is None else ids), defaultdict(list)
+    for number in sorted(wanted - model.elements.keys()):
+        raise ValueError(f"the deck has no element {number}")
+    for element in (element for element in model.all_elements if element.integer(0) in wanted):
+        by_name[element.name].append(element)
     for name, elements in by_name.items():
         if name in STRUCTURAL:
-            found += float(sizes(elements, axes) @ _per_size(model, elements, of_mass))
+            yield elements, sizes(elements, axes) * _per_size(model, elements, of_mass)
         elif name == "CONM2" and of_mass:
-            found += sum(element.real(3) for element in elements)
-        elif name not in _CONNECTORS and (of_mass or name not in _POINT_MASSES):
+            yield elements, np.array([element.real(3) for element in elements])
+        elif name not in _CONNECTORS and (of_mass or name not in POINT_MASSES):
             raise ValueError(f"it cannot be worked out for {elements[0].label}. Name the others in a set")
-    return found
 
 
 def _per_size(model: Model, elements: list[Card], of_mass: bool) -> list[float]:

@@ -9,13 +9,24 @@ from .bulk import Card, cards
 RODS = ("CROD", "CONROD", "CTUBE")
 BARS = ("CBAR", "CBEAM")
 SPRINGS = ("CELAS1", "CELAS2", "CELAS3", "CELAS4", "CBUSH")
-SHELLS = ("CQUAD4", "CQUAD8", "CQUADR", "CTRIA3", "CTRIA6", "CTRIAR")
+FLAT_SHELLS = ("CQUAD4", "CQUAD4K", "CTRIA3", "CTRIA3K")
+SHELLS = (*FLAT_SHELLS, "CQUAD8", "CQUADR", "CTRIA6", "CTRIAR")
 SOLIDS = ("CHEXA", "CPENTA", "CTETRA", "CPYRAM")
 # The elements that have a size, a material and a stress that can be read.
 STRUCTURAL = (*RODS, *BARS, *SHELLS, *SOLIDS, "CSHEAR")
 # Every card that starts with C, but for those that are known to be something else.
 _ELEMENTS = r"C(?!ORD|BARAO|SET|SUP|AERO|AMP|LOAD|REEP|SSCHD|Y)\w+"
-_PROPERTIES = "PBARL?|PBEAML?|PBEAM3|PBCOMP|PBRSECT|PBMSECT|PCOMP[GS]?|PROD|PSHEAR|PSHELL|PSOLID|PTUBE"
+POINT_MASSES = ("CONM1", "CONM2", "CMASS1", "CMASS2", "CMASS3", "CMASS4")
+# Properties may share a number, if different kinds of element use them.
+_PROPERTIES = {
+    "PROD": ("CROD",),
+    "PTUBE": ("CTUBE",),
+    "PBARL?|PBRSECT": ("CBAR",),
+    "PBEAM[L3]?|PBCOMP|PBMSECT": ("CBEAM",),
+    "PSHELL|PCOMPG?": SHELLS,
+    "PSHEAR": ("CSHEAR",),
+    "PSOLID|PCOMPS": SOLIDS,
+}
 
 
 class Model:
@@ -29,16 +40,34 @@ class Model:
         return self.by_id("GRID")
 
     @cached_property
-    def elements(self) -> dict[int, Card]:
-        return self.by_id(_ELEMENTS)
+    def all_elements(self) -> list[Card]:
+        """A point mass may have the number of another element."""
+        return [card for card in cards(self.bulk, _ELEMENTS) if card.text(0).isdigit()]
 
     @cached_property
-    def properties(self) -> dict[int, Card]:
-        return self.by_id(_PROPERTIES)
+    def elements(self) -> dict[int, Card]:
+        """Where two share a number, the one that is no point mass."""
+        ordered = sorted(self.all_elements, key=lambda card: card.name not in POINT_MASSES)
+        return {card.integer(0): card for card in ordered}
+
+    @cached_property
+    def _properties(self) -> dict[str, dict[int, Card]]:
+        found = {pattern: self.by_id(pattern) for pattern in _PROPERTIES}
+        return {name: found[pattern] for pattern, names in _PROPERTIES.items() for name in names}
+
+    @cached_property
+    def properties(self) -> list[Card]:
+        """Those that an element uses."""
+        return [card for card, _ in self.by_property(self.elements, *STRUCTURAL)]
+
+    @cached_property
+    def property_numbers(self) -> set[int]:
+        return set(self.by_id(r"P(?!ARAM|LOAD)\w+"))
 
     @cached_property
     def materials(self) -> dict[int, Card]:
-        return self.by_id(r"MAT\d+")
+        """Not the thermal ones, which may share a number with these."""
+        return self.by_id(r"MAT(?![45]\b)\d+")
 
     @property
     def has_parts(self) -> bool:
@@ -60,7 +89,7 @@ class Model:
         """A CONROD is its own property, and a blank property number is the element's."""
         if element.name == "CONROD":
             return element
-        return self.properties.get(int(element.text(1) or element.text(0)))
+        return self._properties.get(element.name, {}).get(int(element.text(1) or element.text(0)))
 
     def by_property(self, ids: Iterable[int], *names: str) -> list[tuple[Card, list[int]]]:
         """The properties of those elements that have one of these names, each with its elements."""

@@ -1,5 +1,6 @@
 """Frequencies and buckling factors of the whole structure, among all the eigenvalues that are printed."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -24,6 +25,12 @@ def with_complete_eigr(deck: Deck) -> Deck:
     """Without the card's second line, MYSTRAN's MGIV method prints each eigenvalue 1.0 too low."""
     bulk = edited(deck.bulk, ("EIGR",), lambda card: {} if card.text(8) else {8: "MASS"})
     return replace(deck, bulk=bulk)
+
+
+def as_solved(deck: Deck, outputs: Sequence[Output]) -> Deck:
+    """The deck that finds just the modes which the outputs need."""
+    count = max((max(output.modes) for output in outputs if output.result == "buckling_factor"), default=0)
+    return deck.with_lowest_modes(count) if count and deck.solution == 105 else with_complete_eigr(deck)
 
 
 def frequencies(output: Output, printed: Printed, deck: Deck) -> list[float]:

@@ -1,7 +1,7 @@
 """Turn the material constants, sections and loads of a Nastran deck into named values."""
 
 import re
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, field
 
@@ -12,7 +12,9 @@ from rbdoflow.evaluation.drafting import Role
 
 from ..fe.copying import Line, as_text
 from ..fe.naming import MOST_SECTIONS, Named, Names, load_keys, load_level
-from .bulk import Card, expand, fields
+from .bulk import Card, card_name, expand, fields
+from .model import FLAT_SHELLS
+from .plain import grouped
 from .sections import LAMINATES, LIBRARY, dimension_fields, further_stations, plies, ply_fields
 
 # Each name with its fields. The first that is not zero gives the value, and the others follow in proportion.
@@ -55,7 +57,8 @@ _LOADS: dict[str, tuple[str, Sequence[int], Sequence[int]]] = {
     "PLOAD1": ("line_load", [5, 7], []),
     "PLOAD4": ("pressure", [2, 3, 4, 5], []),
 }
-_NAMED = {*_MATERIALS, *_SECTIONS, *_LOADS, *LAMINATES, *LIBRARY}
+_NAMED = {*_MATERIALS, *_SECTIONS, *_LOADS, *LAMINATES, *LIBRARY, *FLAT_SHELLS}
+_CORNERS = range(10, 14)  # the fields of a shell's own thicknesses
 
 
 @dataclass
@@ -89,9 +92,19 @@ def name_numbers(lines: Sequence[Line], names: Names) -> None:
     materials = [entry for entry in entries if entry.card.name in _MATERIALS]
     for entry in materials:
         _name_fields(entry, _material_fields(entry.card), names, "material", len(materials))
-    sections = [(entry, found) for entry in entries if (found := _section_fields(entry.card))]
+    shells, overriding = Counter[str](), defaultdict[str, list[_Entry]](list)
+    for entry in (entry for entry in entries if entry.card.name in FLAT_SHELLS):
+        shells[label := f"PSHELL {entry.card.text(1) or entry.card.text(0)}"] += 1
+        if entry.card.integer(9) != 1 and any(map(entry.card.real, _CORNERS)):
+            overriding[label].append(entry)
+    sections = [(entry, _section_fields(entry.card)) for entry in entries]
+    sections = [(entry, found) for entry, found in sections if found or entry.card.label in overriding]
     for entry, found in sections:
-        _name_fields(entry, found, names, "size", len(sections))
+        if elements := overriding.get(entry.card.label):
+            label = entry.card.text(0) * (len(sections) > 1)
+            _name_thickness_of_shells(entry, elements, shells[entry.card.label], names, label)
+        else:
+            _name_fields(entry, found, names, "size", len(sections))
     _name_loads([entry for entry in entries if entry.card.name in _LOADS], names)
     for entry in entries:
         if entry.cells:
@@ -99,20 +112,35 @@ def name_numbers(lines: Sequence[Line], names: Names) -> None:
 
 
 def _entries(lines: Sequence[Line]) -> Iterator[_Entry]:
-    groups: list[list[Line]] = []
-    is_bulk = False
-    for line in lines:
-        text = expand(line.text).upper()
-        if re.match(r" *ENDDATA", text):
-            break
-        if is_bulk and text and (text[0] not in "+*, " or not groups):
-            groups.append([line])
-        elif is_bulk and text:
-            groups[-1].append(line)
-        is_bulk = is_bulk or bool(re.match(r" *BEGIN +BULK", text))
-    for group in groups:
-        if (name := re.split(r"[*,\s]", group[0].text.upper(), maxsplit=1)[0]) in _NAMED:
-            yield _Entry(Card(name, fields("\n".join(expand(line.text).upper() for line in group))), group)
+    texts = [expand(line.text).upper() for line in lines]
+    first = next((k + 1 for k, text in enumerate(texts) if re.match(r" *BEGIN +BULK", text)), len(texts))
+    last = next((k for k in range(first, len(texts)) if re.match(r" *ENDDATA", texts[k])), len(texts))
+    places = [k for k in range(first, last) if texts[k]]
+    for group in grouped([texts[k] for k in places]):
+        text = "\n".join(texts[places[k]] for k in group)
+        if (name := card_name(text) or "") in _NAMED:
+            yield _Entry(Card(name, fields(text)), [lines[places[k]] for k in group])
+
+
+def _name_thickness_of_shells(
+    shell: _Entry, elements: list[_Entry], users: int, names: Names, label: str
+) -> None:
+    """Where elements override a PSHELL's thickness, one name scales them all. `users` counts its elements."""
+    card = shell.card
+    if len(elements) < users:
+        thickness, meaning = (
+            card.real(2),
+            f"of {card.label}; those that its elements state follow in proportion",
+        )
+    else:
+        thickness = next(filter(None, map(elements[0].card.real, _CORNERS)))
+        meaning = (
+            f"on {elements[0].card.label}, which overrides {card.label}; the others follow in proportion"
+        )
+    value = names.add("thickness", label, thickness, "size", meaning)
+    shell.use(_SECTIONS["PSHELL"]["thickness"], value)
+    for element in elements:
+        element.use(_CORNERS, value)
 
 
 def _material_fields(card: Card) -> _Fields:

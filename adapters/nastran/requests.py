@@ -2,14 +2,14 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
 from ..fe.outputs import Output
 from . import sets
 from .bulk import Card, card_pattern, edited
-from .control import Control
+from .control import Control, Request
 from .deck import Deck
 from .model import BARS, RODS, SPRINGS, STRUCTURAL
 from .sections import LAMINATES, ply_fields
@@ -29,7 +29,7 @@ class Requests:
         self._given = deck
         self._wanted = defaultdict[tuple[str, int], list[Output]](list)
         for output in (output for output in outputs if output.result in COMMANDS):
-            for subcase in self._subcases(output):
+            for subcase in self.subcases(output):
                 self._wanted[COMMANDS[str(output.result)], subcase].append(output)
         if deck.static_subcases and any(output.result == "stress" for output in outputs):
             # In MSC and NX the first subcase decides whether any has stresses at corners.
@@ -38,7 +38,7 @@ class Requests:
             for name, subcase in list(self._wanted):
                 if name == "STRESS":
                     self._wanted.setdefault(("FORCE", subcase), [])
-        self.deck = replace(deck, control=self._control(), bulk=_bulk(deck.bulk, outputs))
+        self.deck = replace(deck, control=self._control(), bulk=_bulk(deck.bulk, {o.result for o in outputs}))
 
     @property
     def has_own_corners(self) -> bool:
@@ -70,7 +70,7 @@ class Requests:
         found = sets.members(self._given.control.set_list(number, subcase), defined)
         return {number for number in found if not names or defined[number].name in names}
 
-    def _subcases(self, output: Output) -> list[int]:
+    def subcases(self, output: Output) -> list[int]:
         """Those that print the result; failing that, those that plot it; failing that, all."""
         static = self._given.static_subcases
         if output.case:
@@ -102,8 +102,17 @@ class Requests:
         return False
 
 
-def _bulk(bulk: str, outputs: Sequence[Output]) -> str:
-    results = {output.result for output in outputs}
+def fully_printed(deck: Deck) -> Deck:
+    """The deck with its mass and every result of every grid and element printed, for the audit."""
+    control = deck.control
+    names = ("DISPLACEMENT", "STRESS", "FORCE") + ("SPCFORCES", "OLOAD") * (deck.solution != 103)
+    for subcase in deck.static_subcases or control.subcases:
+        for name in names:
+            control = control.with_request(name, subcase, Request(("PRINT",), "ALL"))
+    return replace(deck, control=control, bulk=_bulk(deck.bulk, {"stress", "force", "mass"}))
+
+
+def _bulk(bulk: str, results: Collection[str | None]) -> str:
     if "stress" in results:
         bulk = edited(bulk, LAMINATES, _all_plies_printed)
     if "force" in results:

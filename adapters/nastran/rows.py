@@ -15,8 +15,8 @@ _ROW = re.compile(
 )
 _PLY = re.compile(rf"\s*(?:(?P<id>\d+)\s+)?(?P<ply>\d+)\s+{_VALUES}")
 _NAMED = re.compile(r"(?:^|\s)(X|Y|Z)\s+(\S+)\s+(?:XY|YZ|ZX)\s+(\S+)")
-# A safety margin has one or two decimals, a stress six.
-_MARGIN = re.compile(r"-?\d[.,]\d{1,2}E[-+]\d+")
+# A safety margin has one or two decimals, a stress six. MYSTRAN stars a negative one.
+_MARGIN = re.compile(r"-?\d[.,]\d{1,2}E[-+]\d+\*?")
 # The numbers in a row after its id. A stress is followed by its `Place` and a detail of that.
 WIDTHS = {"displacement": 6, "reaction": 6, "load": 6, "stress": 8, "axial": 1, "points": 4, "force": 6}
 

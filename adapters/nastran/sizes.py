@@ -40,7 +40,8 @@ def sizes(elements: Sequence[Card], axes: Axes) -> Array:
     return np.array([_length(element, axes) for element in elements])
 
 
-def _length(element: Card, axes: Axes) -> float:
+def line_ends(element: Card, axes: Axes) -> list[tuple[int, Array]]:
+    """The two grids of a rod or a bar, each with the offset of the element's end from it."""
     first = 1 if element.name == "CONROD" else 2
     ends = []
     for end in (0, 1):
@@ -48,8 +49,13 @@ def _length(element: Card, axes: Axes) -> float:
         offset = np.array([element.real(10 + 3 * end + axis) for axis in range(3)])
         if offset.any() and "O" in element.text(7):
             raise ValueError(f"the length of {element.label} cannot be worked out: its offsets use OFFT")
-        ends.append(axes.position(grid) + (offset @ axes.directions(grid) if offset.any() else 0))
-    return float(np.linalg.norm(ends[1] - ends[0]))
+        ends.append((grid, offset @ axes.directions(grid) if offset.any() else offset))
+    return ends
+
+
+def _length(element: Card, axes: Axes) -> float:
+    start, end = (axes.position(grid) + offset for grid, offset in line_ends(element, axes))
+    return float(np.linalg.norm(end - start))
 
 
 def _points(elements: Sequence[Card], family: str, may_curve: bool, axes: Axes) -> dict[str, Array]:

@@ -1,25 +1,20 @@
-"""Run a Nastran deck, judge the run, and give the model's outputs."""
+"""Get a model's outputs from as few Nastran runs as the deck allows."""
 
-import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from functools import cached_property
 
-import numpy as np
+from rbdoflow.evaluation.adapter import RunFailed
 
-from rbdoflow.evaluation.adapter import Finished, RunFailed
-from rbdoflow.text import open_text
-
-from ..failures import ending, last_words
-from ..fe.decks import Solver, skipped
 from ..fe.outputs import Output
+from ..fe.solver import Solver
 from . import doubts, mass, modes
 from .deck import Deck
-from .f06 import Printed, read_f06
+from .f06 import Printed
 from .fields import Fields
+from .job import run_job
+from .model import SOLIDS
 from .requests import Requests
 
-# The relative residual U'(KU - P) / U'P is rounding in a held model, and of order 1 in a singular one.
-_LARGEST_EPSILON = 1e-4
 _MOST_MODES = 64
 _SOLUTIONS = {"frequency": (103,), "buckling_factor": (105,)}
 
@@ -59,10 +54,12 @@ class NastranSolution:
                 raise ValueError(
                     "the mass that M2GG adds is known only to the solver, which did not print it"
                 )
-            found = mass.total(self._model, self._model.elements if ids is None else ids, of_mass)
+            found = mass.total(self._model, ids, of_mass)
         except ValueError:
             if not of_mass or ids is not None or not self._printed.masses or self._printed.has_superelements:
                 raise
+            if self._printed.by_mystran and self._deck.solution == 103 and self._model.has(*SOLIDS):
+                raise  # it prints only part of their mass
             found = self._printed.masses[0]
         if found == 0:
             cause = "give the materials a density, RHO" if of_mass and ids != [] else "check the elements"
@@ -93,66 +90,6 @@ class NastranSolution:
         return printed
 
     def _run(self, deck: Deck) -> Printed:
-        """MYSTRAN stops at once at a PSOLID that is left blank, as pre-processors write it, for some solids."""
-        try:
-            return self._run_once(deck)
-        except RunFailed as failure:
-            if "FIELD FOR IN BLANK" not in str(failure):
-                raise
-        self.warnings.append(
-            "MYSTRAN needs the field IN of a PSOLID, so it was set to 2. Its linear solids then show shear that "
-            "is not there, and their von Mises stress is too high in bending. Quadratic ones do not."
-        )
-        return self._run_once(deck.with_integration_order())
-
-    def _run_once(self, deck: Deck) -> Printed:
-        finished = self._solver.run(str(deck), ".bdf")
-        if (path := self._solver.file(".f06")) is None:
-            raise RunFailed(f"Nastran {ending(finished)} and wrote no .f06 file{last_words(finished)}")
-        try:
-            with open_text(path) as lines:
-                printed = read_f06(lines)
-        except ValueError as error:
-            raise RunFailed(f"{path.name} is damaged: {error}") from error
-        _judge(printed, finished)
-        # Nothing before CEND is a load.
-        harmless = re.findall(r"(?m)^ *(\w+)", deck.control.executive)
-        self.warnings += [
-            skipped("MYSTRAN", f"the card {c}") for c in self._skipped_cards() if c not in harmless
-        ]
-        return printed
-
-    def _skipped_cards(self) -> Iterator[str]:
-        """MYSTRAN tells of them only in its ``.ERR`` file, in the line after each card."""
-        if (path := self._solver.file(".err")) is None:
-            return
-        with open_text(path) as lines:
-            card = ""
-            for line in lines:
-                if "NOT PROCESSED" in line:
-                    yield card
-                elif words := line.removeprefix("ECHO: loadb").replace(",", " ").split():
-                    card = " ".join(words[:2]) if words[0] == "PARAM" else words[0]
-
-
-def _judge(printed: Printed, finished: Finished) -> None:
-    """Nastran exits with status 0 after a fatal error, and MYSTRAN solves a singular model."""
-    if printed.fatal:
-        needs_point = "NO DECIMAL POINT" in printed.fatal
-        advice = ". Type a constant as 500.0, or write {{ x | float }}" if needs_point else ""
-        raise RunFailed(f"Nastran: {printed.fatal}{advice}")
-    if finished.returncode or not printed.complete:
-        state = "" if printed.complete else " before the job finished"
-        raise RunFailed(f"Nastran {ending(finished)}{state}{last_words(finished)}")
-    for epsilon in printed.epsilons:
-        if not abs(epsilon) < _LARGEST_EPSILON:
-            raise RunFailed(
-                f"the model is singular: the residual EPSILON is {epsilon:.2g}. Check the supports"
-            )
-    loads = [printed.table("load", subcase).values[:, :3] for subcase in printed.subcases("load")]
-    largest = max((np.abs(forces).max(initial=0) for forces in loads), default=0)
-    if 0 < 1e-3 * largest < max(printed.swallowed, default=0):
-        raise RunFailed(
-            f"the model is singular: a force of {max(printed.swallowed):.3g} acts where it has no stiffness, "
-            "and AUTOSPC drops it"
-        )
+        job = run_job(self._solver, deck)
+        self.warnings += [finding.message for finding in job.findings]
+        return job.printed

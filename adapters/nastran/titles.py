@@ -6,9 +6,9 @@ from functools import cache
 from .rows import Reader, Rows
 
 _GRIDS = {
-    "displacement": "DISPLACEMENT(S|VECTOR)",
+    "displacement": r"DISPLACEMENT(S|VECTOR)|(REAL)?EIGENVECTOR(NO\.\d+)?",
     "reaction": "SPCFORCES|FORCESOFSINGLE-POINTCONSTRAINT",
-    "load": "APPLIEDFORCES",
+    "load": "APPLIEDFORCES|LOADVECTOR",
 }
 _SHELL = r"C?(QUAD[48R]|TRIA[36R])K?"
 # What follows STRESSES or FORCES: in MSC and NX, then in MYSTRAN. None is for a table that holds no result

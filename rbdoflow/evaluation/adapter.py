@@ -7,6 +7,8 @@ from typing import Any, Protocol, runtime_checkable
 
 from rbdoflow.study import Model, Study
 
+from .store import Run
+
 
 class RunFailed(Exception):
     """One attempt gave no trustworthy result. The message holds the solver's own error line."""
@@ -59,7 +61,15 @@ class Result:
     doubts: Mapping[str, str] = field(default_factory=dict)
 
 
-class Adapter(Protocol):
+class Runnable(Protocol):
+    """The part of an adapter that makes a run."""
+
+    def run(self, inputs: Mapping[str, Any], attempt: Attempt) -> Result:
+        """Run the model at one point; raise ``RunFailed`` unless the result can be trusted."""
+        ...
+
+
+class Adapter(Runnable, Protocol):
     """Turns input values into outputs. ``run`` is called from several threads at once.
 
     An adapter whose results hold gradients also sets the attribute ``has_gradients = True``.
@@ -70,10 +80,6 @@ class Adapter(Protocol):
 
     def fingerprint(self) -> Mapping[str, Any]:
         """All that decides a result besides the inputs, as JSON data that holds no absolute path."""
-        ...
-
-    def run(self, inputs: Mapping[str, Any], attempt: Attempt) -> Result:
-        """Run the model at one point; raise ``RunFailed`` unless the result can be trusted."""
         ...
 
 
@@ -90,8 +96,8 @@ class Revised(Protocol):
 
     revision: int
 
-    def doubts_about_earlier_runs(self) -> Mapping[str, str] | None:
-        """The doubts that a run of an earlier revision lacks; None if its values may be wrong."""
+    def reconsidered(self, run: Run) -> Run | None:
+        """A run of an earlier revision, with any doubts that it lacks; None if a later revision touches it."""
         ...
 
 

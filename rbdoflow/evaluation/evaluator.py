@@ -15,6 +15,7 @@ from rbdoflow.study import Model, Study
 
 from .adapter import Vectorizable, Versioned
 from .assembly import Assembler
+from .audit import Auditable, Auditor
 from .batch import Answers, Batch, Gradients
 from .functions import CallerFunction, Function, RememberedModel
 from .launcher import Launcher
@@ -78,6 +79,7 @@ class Evaluator:
         self._fingerprints = {
             name: fingerprint(study.models[name], one, study) for name, one in self._adapters.items()
         }
+        self._auditors: dict[str, Auditor] = {}
         self._models = {name: self._prepare(model, launcher) for name, model in study.models.items()}
         self._stores_runs = any(isinstance(model, StoredModel) for model in self._models.values())
 
@@ -113,6 +115,17 @@ class Evaluator:
         A pair is absent unless the model gives it, finite, at every point that succeeded.
         """
         return self._evaluate(model, inputs, bulk=False, gradients=True).gradients
+
+    def auditable(self) -> list[Model]:
+        """Return the models whose adapters can audit them."""
+        return [auditor.model for auditor in self._auditors.values()]
+
+    def audit(
+        self, model: str, inputs: Mapping[str, Array], variables: Sequence[str], most_runs: int
+    ) -> dict[str, Any]:
+        """Return the audit of the model at a batch of one point, as JSON data. The ledger counts no run."""
+        point = Batch.of(self.study, self.study.models[model], inputs).point(0)
+        return self._auditors[model].audit(point, variables, most_runs)
 
     def vectorized(self, model: str) -> bool:
         """Say whether the model takes whole batches in this process, and so is cheap to sample."""
@@ -176,6 +189,10 @@ class Evaluator:
             if launcher == "slurm"
             else LocalLauncher(model.cores, identity, self._supervisor)
         )
+        if isinstance(adapter, Auditable):
+            self._auditors[model.name] = Auditor(
+                model, identity, adapter, self._store.audits, place, self._supervisor
+            )
         runner = Runner(model, adapter, self._store, place, self._supervisor)
         width = min(max(1, self.cores // model.cores), model.max_parallel or self.cores)
         return StoredModel(

@@ -40,6 +40,8 @@ class Ledger:
             model: doubts for part in parts for model, doubts in part.get("doubts", {}).items()
         }
         self._doubts: dict[str, dict[str, str]] = {}
+        self._earlier_audits = {model: one for part in parts for model, one in part.get("audits", {}).items()}
+        self._audits: dict[str, dict[str, Any]] = {}
         self._points: dict[str, set[int]] = {name: set() for name in COUNTS}
         self._bulk = dict.fromkeys(COUNTS, 0)
         self._given: set[int] = set()
@@ -99,6 +101,14 @@ class Ledger:
         for output, doubt in doubts.items():
             known[output] = f"Model '{model}', output '{output}'{point and f' at {point}'}: {doubt}"
 
+    def note_audit(self, model: str, audit: dict[str, Any]) -> None:
+        """Keep a model's audit. Its doubts and warnings join the others."""
+        self._audits[model] = audit
+
+    def audits(self) -> dict[str, dict[str, Any]]:
+        """Return the audits by model."""
+        return self._earlier_audits | self._audits
+
     def totals(self) -> dict[str, int]:
         """Return the counts of the study so far; failed runs are part of the other two."""
         return {name: self._total(name) for name in COUNTS}
@@ -109,12 +119,13 @@ class Ledger:
 
     def warnings(self) -> list[str]:
         """Return the solvers' first distinct warnings."""
-        return list(dict.fromkeys(self._earlier_warnings + self._warnings))[:MOST_MESSAGES]
+        warnings = self._audited("warning") + self._earlier_warnings + self._warnings
+        return list(dict.fromkeys(warnings))[:MOST_MESSAGES]
 
     def doubts(self) -> list[str]:
         """Return each model's doubts from the last stage that asked it anything, and so at the latest design."""
         by_model = self._earlier_doubts | self._doubts
-        return [doubt for doubts in by_model.values() for doubt in doubts.values()]
+        return self._audited("doubt") + [doubt for doubts in by_model.values() for doubt in doubts.values()]
 
     def to_json(self) -> dict[str, Any]:
         """Return what this stage added."""
@@ -126,7 +137,16 @@ class Ledger:
             "failures": list(self._failures),
             "warnings": list(self._warnings),
             "doubts": {model: dict(doubts) for model, doubts in self._doubts.items()},
+            "audits": dict(self._audits),
         }
+
+    def _audited(self, status: str) -> list[str]:
+        return [
+            f"Model '{model}': {finding['message']}"
+            for model, audit in self.audits().items()
+            for finding in audit["findings"]
+            if finding["status"] == status
+        ]
 
     def _total(self, name: str) -> int:
         return self._before[name] + len(self._points[name]) + self._bulk[name]

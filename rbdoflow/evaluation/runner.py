@@ -5,17 +5,15 @@ A failure is stored, so that a resumed stage replays the same way, but only if i
 
 import errno
 import threading
-from collections.abc import Mapping
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 from rbdoflow.errors import NO_ROOM, RbdoflowError
 from rbdoflow.study import Model
 
 from . import activity
-from .adapter import Adapter, Revised, RunFailed
+from .adapter import Result, Revised, RunFailed, Runnable
 from .attempt import FolderAttempt
 from .claims import claim
 from .launcher import Launcher, StepLost
@@ -38,7 +36,7 @@ class Runner:
     """Runs one model at single points, from several threads at once."""
 
     def __init__(
-        self, model: Model, adapter: Adapter, store: RunStore, launcher: Launcher, supervisor: Supervisor
+        self, model: Model, adapter: Runnable, store: RunStore, launcher: Launcher, supervisor: Supervisor
     ) -> None:
         self._model = model
         self._adapter = adapter
@@ -54,24 +52,14 @@ class Runner:
     def stored(self, key: str, gradients: bool) -> Run | None:
         """Return the stored run, if it will do. A failure under another timeout, say, is worth a new try."""
         run = self._store.get(key)
-        if run is not None and run.revision < self._revision:
-            run = self._if_still_right(run)
+        if run is not None and run.revision < self._revision and isinstance(self._adapter, Revised):
+            run = self._adapter.reconsidered(run)
         if run is not None and run.failure is not None:
             return run if run.limits == self._limits else None
         if run is None or (gradients and run.gradients is None):
             return None
         activity.note_seconds(self._model.name, run.seconds)
         return run
-
-    def _if_still_right(self, run: Run) -> Run | None:
-        """A run that the adapter read before it was mended. What it refused then, it may read now."""
-        if run.failure is not None or self._earlier_doubts is None:
-            return None
-        return replace(run, doubts=dict(self._earlier_doubts))
-
-    @cached_property
-    def _earlier_doubts(self) -> Mapping[str, str] | None:
-        return self._adapter.doubts_about_earlier_runs() if isinstance(self._adapter, Revised) else {}
 
     def obtain(self, blank: Run, gradients: bool) -> tuple[Run, bool]:
         """Return `blank` completed, and whether it was run here and not by another user of the store."""
@@ -133,10 +121,13 @@ class Runner:
             "Repeat the command to resume."
         )
 
+    def _fields(self, result: Result, point: dict[str, Any]) -> dict[str, Any]:
+        return stored_form(result, self._model.outputs, point)
+
     def _try(self, point: dict[str, Any], attempt: FolderAttempt) -> dict[str, Any]:
         inputs = with_arrays(point)
         try:
-            return stored_form(self._adapter.run(inputs, attempt), self._model.outputs, point)
+            return self._fields(self._adapter.run(inputs, attempt), point)
         except RunFailed as failure:
             return {"failure": str(failure) or "no reason given"}
         except (RbdoflowError, StepLost):

@@ -3,6 +3,7 @@
 ab/c/KEY.json         a run that succeeded        kept/ab/KEY/     its folder, with ``keep: true``
 failed/ab/KEY.json    a run that failed           failed/ab/KEY/   the folder of its last attempt
 running/KEY           the lock on a run in flight running/KEY-*/   its attempts
+audits/               a store of the same form, for the audits of decks
 """
 
 import hashlib
@@ -60,6 +61,11 @@ class RunStore:
     def __init__(self, root: Path) -> None:
         self.root = root.absolute()
 
+    @property
+    def audits(self) -> "RunStore":
+        """The store of the audits, which are no runs of a model."""
+        return RunStore(self.root / "audits")
+
     def get(self, key: str) -> Run | None:
         """Return the stored run; None if there is none, or if its file is damaged."""
         return _read(self._path(key, failed=False)) or _read(self._path(key, failed=True))
@@ -94,11 +100,13 @@ class RunStore:
 
     def forget_failures(self) -> None:
         """Remove every failed run, so that its point is tried again."""
-        shutil.rmtree(self.root / "failed", ignore_errors=True)
+        for store in (self, self.audits):
+            shutil.rmtree(store.root / "failed", ignore_errors=True)
 
     def clear_attempts(self) -> None:
         """Remove what killed runs left in flight. Only for a caller who knows that no run is live."""
-        shutil.rmtree(self.root / "running", ignore_errors=True)
+        for store in (self, self.audits):
+            shutil.rmtree(store.root / "running", ignore_errors=True)
 
     def __iter__(self) -> Iterator[Run]:
         """Yield every intact run, in the order of the keys."""

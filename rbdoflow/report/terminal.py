@@ -12,7 +12,7 @@ from rich.text import Text
 from rbdoflow.report.findings import Record, findings, worst_beta
 from rbdoflow.report.overview import LIMIT_STATE_HEADER, SHOWN, key_figures, limit_state_cells
 from rbdoflow.report.verdict import verdict
-from rbdoflow.report.words import index, number, setting, visible
+from rbdoflow.report.words import counted, index, number, setting, visible
 
 _STYLES = {"good": "green", "caution": "yellow", "bad": "red", "neutral": "none"}
 
@@ -50,6 +50,16 @@ def print_check(description: Record) -> None:
             for label, sides in (description.get(key) or {}).items()
         ]
         _print_table((title, "lesser side", "greater side", "at the start"), rows)
+
+
+def print_audits(audits: Record) -> None:
+    """Print what each model's audit compared, and what it had to leave out. Doubts are printed as warnings."""
+    for model, audit in audits.items():
+        print()
+        _say(f"Audit of model '{model}', in {counted(audit['runs'], 'solver run')}", "bold")
+        for finding in audit["findings"]:
+            if finding["status"] in ("passed", "not_audited"):
+                _say(f"  {finding['status'].replace('_', ' ')}: {finding['message']}")
 
 
 def print_sweep(rows: Sequence[Record]) -> None:

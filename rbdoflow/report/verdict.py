@@ -83,7 +83,7 @@ def _worst_miss(missed: Sequence[Finding]) -> str:
 
 def _unsure(doubts: Sequence[str]) -> str:
     return (
-        f"{counted(len(doubts), 'output')} may make the design look safer than it is, and sampling cannot"
+        f"{counted(len(doubts), 'finding')} may make the design look safer than it is, and sampling cannot"
         " show that. The warnings say why, and what to change."
     )
 

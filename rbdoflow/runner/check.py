@@ -1,9 +1,10 @@
-"""`rbdoflow check`: run each model once, at the start point, and show what it gives."""
+"""`rbdoflow check`: run each model once, at the start point, audit its deck, and show what it gives."""
 
 from rbdoflow.evaluation.evaluator import Evaluator
 from rbdoflow.problem import Problem
 from rbdoflow.problem.random_summary import fit_warnings
 from rbdoflow.report import terminal
+from rbdoflow.stages.audit import audit_models
 from rbdoflow.stages.plan import Plan
 
 
@@ -12,10 +13,15 @@ def check(plan: Plan) -> None:
     case = plan.cases[0]
     with Evaluator(case.study, None) as evaluator:
         description = Problem(case.study, evaluator).describe_start()
+        audit_models(evaluator, None)
     if plan.is_sweep:
         values = ", ".join(f"{key} = {value}" for key, value in case.values.items())
         print(f"The first of the sweep's {len(plan.cases)} points: {values}")
     terminal.print_check(description)
-    for warning in (*evaluator.ledger.doubts(), *fit_warnings(case.study), *evaluator.ledger.warnings()):
+    terminal.print_audits(evaluator.ledger.audits())
+    doubts = evaluator.ledger.doubts()
+    for warning in dict.fromkeys((*doubts, *fit_warnings(case.study), *evaluator.ledger.warnings())):
         print(f"warning: {warning}")
     print(f"\n{plan.study.path} is valid.")
+    if doubts:
+        print("But the solver's results are in doubt, and no target can be confirmed until that is mended.")

@@ -14,6 +14,7 @@ from rbdoflow.methods.cycle import Stage, next_stage
 from rbdoflow.methods.registry import has_shape_step
 from rbdoflow.report.page import Results
 from rbdoflow.stages import results
+from rbdoflow.stages.audit import audit_final_design
 from rbdoflow.stages.plan import variants_by_folder
 from rbdoflow.stages.step import thread_pools
 from rbdoflow.study import Study
@@ -28,6 +29,7 @@ def stage_records(evaluator: Evaluator) -> Iterator[tuple[Stage, dict[str, Any]]
         evaluator.ledger = ledger = Ledger(study.method.max_runs, ledgers)
         # Through JSON, so that the next stage sees just what it would read from a file.
         record = json.loads(json.dumps(loop.advance(stage, evaluator, record), allow_nan=False))
+        audit_final_design(stage, evaluator, record)
         ledgers.append(ledger.to_json())
         yield stage, record | {"runs": ledger.totals(), "rounds": ledger.rounds(), "ledger": ledgers[-1]}
         stage = next_stage(stage, record["status"] is not None, has_shape_step(study))

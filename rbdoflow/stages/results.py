@@ -75,7 +75,7 @@ def of_case(
         # Until the design has been checked, even a converged search has no verdict.
         summary |= {"status": None, "reason": None}
     warnings = [*ledger.doubts(), *summary.pop("warnings", []), *_run_warnings(ledger, listing)]
-    summary |= {"runs": ledger.totals(), "rounds": ledger.rounds()}
+    summary |= {"runs": ledger.totals(), "rounds": ledger.rounds(), "audit": ledger.audits() or None}
     summary |= {"doubts": ledger.doubts(), "warnings": list(dict.fromkeys(warnings))}
     return Results(summary, updates, provenance, last.get("design_space"), ledger.failures(), None)
 
@@ -129,6 +129,7 @@ def of_sweep(provenance: dict[str, Any], points: list[Point], ledger: Ledger) ->
         ],
         "runs": ledger.totals(),
         "rounds": max(row["summary"]["rounds"] for row in rows),
+        "audit": None,
         "doubts": [f"{row['folder']}: {text}" for row in rows for text in row["summary"]["doubts"]],
         "warnings": [f"{row['folder']}: {text}" for row in rows for text in row["summary"]["warnings"]],
     }

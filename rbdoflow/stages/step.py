@@ -13,6 +13,7 @@ from rbdoflow.evaluation.ledger import Ledger
 from rbdoflow.methods import loop
 from rbdoflow.methods.cycle import CYCLE, Stage, next_stage
 from rbdoflow.stages import records, warm_start
+from rbdoflow.stages.audit import audit_final_design
 from rbdoflow.stages.plan import Case, Plan
 
 
@@ -60,6 +61,7 @@ def run_stage(
         if not links:
             evaluator.begin_from(warm_start.listed(plan.folder / case.name, case.digest) or [])
         record = loop.advance(Stage(output.stem), evaluator, previous and records.bare_record(previous))
+        audit_final_design(Stage(output.stem), evaluator, record)
     stored = {
         "stage": output.stem,
         **{key: value for key, value in record.items() if key != "state"},

@@ -214,11 +214,12 @@ def test_a_misspelt_parameter_is_a_warning(tmp_path):
     assert "parameter not recognized: PO=NEW" in model.warnings
 
 
-def test_a_misspelt_card_is_a_warning(tmp_path):
+def test_a_misspelt_card_is_a_doubt(tmp_path):
     model = calculix(tmp_path, TRUSS + STEP.replace("*NODE PRINT", "*CLAOD\n2, 1, 5\n*NODE PRINT"), AXIAL)
     assert model.run()["s"] == approx(-5)
     assert "skipped the card *CLAOD" in model.warnings
     assert model.warnings.count("CalculiX") == 1
+    assert model.audit().count("*CLAOD") == 1
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,7 @@ from math import exp, log, pi
 
 import pytest
 from pytest import approx
-from support import calculix_decks, cli, nastran_decks
+from support import calculix_decks, calculix_theory, cli, nastran_decks, nastran_theory
 from support.bundled import outputs
 
 from rbdoflow.errors import StudyError
@@ -196,3 +196,25 @@ def test_a_force_spread_over_a_short_edge_is_one_load(tmp_path, solver):
         files = {"strip.bdf": nastran_decks.strip(f"PSHELL,1,1,2.,1{cards}\nFORCE,5,1,,7.,0.,1.,0.", "$ {}")}
     constants = started(tmp_path, files).constants
     assert [value for name, value in constants.items() if name.startswith("force")] == [120, 7]
+
+
+@pytest.mark.needs("ccx")
+def test_a_load_written_node_by_node_with_amplitudes_gets_one_name(tmp_path):
+    shares = dict(zip((2, 3, 6, 7), (9, 12, 12, 9), strict=True))
+    amplitudes = "".join(f"*AMPLITUDE, NAME=R{node}\n0, 0\n1, {share}\n" for node, share in shares.items())
+    loads = "".join(f"*CLOAD, AMPLITUDE=R{node}\n{node}, 1, 1\n" for node in shares)
+    study = started(
+        tmp_path, {"ramp.inp": calculix_theory.block() + amplitudes + calculix_decks.static(loads)}
+    )
+    assert study.constants == {"force": 42, "E": 1000, "density": 0.5}
+    assert results(study, force=84.0)["stress"] == approx(2 * results(study)["stress"])
+
+
+@pytest.mark.needs("mystran")
+def test_the_thickness_on_the_elements_is_the_one_that_is_named(tmp_path):
+    sheet = nastran_theory.sheet(tail=("", "", "", "", 2.0, 2.0, 2.0, 2.0))
+    study = started(
+        tmp_path, {"sheet.bdf": nastran_theory.deck(sheet + nastran_theory.SHELL + nastran_theory.SOFT)}
+    )
+    assert study.constants["thickness"] == 2
+    assert [results(study, thickness=t)["stress"] for t in (2.0, 1.0)] == approx([1.5, 3])

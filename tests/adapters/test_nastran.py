@@ -230,7 +230,8 @@ def test_a_deck_as_people_save_it(tmp_path):
         ("PROD,1,1,{{ x }}", "PROD           1       1     {{ x | small }}", "starts in column 30"),
         ("SPC1,1,123,1,3", "SPC1,1,123,1\nSPC1,1,23,3", "singular"),
         ("0.,-1.,0.", "0.,-1.,1.", "AUTOSPC drops it"),
-        ("8.,0.", " " * 250 + "8.,0.", "would cut the line"),
+        ("CROD,1,1,1,2", "CBEAM,1,7,1,2,0.,0.,1.\nPBEAML,7,1,,BAR\n,1.,2.", "does not support CBEAM, PBEAML"),
+        ("SPC1,1,123,1,3", "SPC1\t1\t123\t00000001\t3", "solvers differ over the tab"),
         ("SOL 101", "SOL 400", "needs SOL 101, 103 or 105"),
     ],
     ids=[
@@ -240,7 +241,8 @@ def test_a_deck_as_people_save_it(tmp_path):
         "misplaced",
         "singular",
         "autospc",
-        "long line",
+        "unsupported",
+        "tab",
         "nonlinear",
     ],
 )
@@ -248,11 +250,11 @@ def test_a_bad_deck_fails_with_the_cause(tmp_path, old, new, message):
     assert message in nastran(tmp_path, (STATIC + TRUSS).replace(old, new), AXIAL).failure()
 
 
-def test_misspelt_cards_are_warnings(tmp_path):
+def test_misspelt_cards_are_doubts(tmp_path):
     model = nastran(tmp_path, STATIC.replace("DISP", "DSIP") + "FORSE,1,2,,8.,1.,0.,0.\n" + TRUSS, AXIAL)
     assert model.run()["s"] == approx(-5)
-    assert "skipped the card FORSE" in model.warnings
-    assert "skipped the card DSIP" in model.warnings
+    assert "does not support the card FORSE" in model.audit()
+    assert "does not support the command DSIP" in model.audit()
 
 
 @pytest.mark.parametrize(

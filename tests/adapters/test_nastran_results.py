@@ -9,6 +9,7 @@ from support.decks import solver_model
 from support.nastran_decks import STATIC, STEEL, bar, strip
 
 from rbdoflow.evaluation.registry import build_adapter
+from rbdoflow.evaluation.store import Run
 from rbdoflow.study import load_study
 
 pytestmark = pytest.mark.needs("mystran")
@@ -277,8 +278,8 @@ def test_a_range_that_may_hide_the_first_mode_is_doubted(tmp_path):
 )
 def test_runs_of_the_first_release_are_kept_unless_they_may_be_wrong(tmp_path, deck, output, doubted):
     study = load_study(nastran(tmp_path, deck, {"y": output}).folder)
-    found = build_adapter(study.models["m"], study).doubts_about_earlier_runs()
-    assert (None if found is None else list(found)) == doubted
+    run = build_adapter(study.models["m"], study).reconsidered(Run(str(tmp_path), "m", "", {"x": 1.0}))
+    assert (run and list(run.doubts)) == doubted
 
 
 def test_bricks_as_a_pre_processor_writes_them(tmp_path):

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import pytest
 from pytest import approx
+from support import nastran_theory
 from support.calculix_decks import beam, bent_strip, static, strip
 from support.cli import rbdoflow, summary
 from support.decks import solver_model
@@ -119,5 +120,47 @@ def test_a_failure_replaces_an_earlier_misread(tmp_path):
     model = calculix(tmp_path, bent_strip("S4", 2), {"y": SAG})
     store = as_version_0_1_0_stored(model)
     (run,) = store
-    store.put(replace(run, outputs={}, failure="it has buckled", revision=1))
+    store.put(replace(run, outputs={}, failure="it has buckled", revision=run.revision + 1))
     assert "it has buckled" in model.failure()
+
+
+TIP_FORCE = "*CLOAD\nTIP, 3, 1\n"
+PEAKING = "*AMPLITUDE, NAME=A\n0, 0, 0.5, 3, 1, 1\n" + static(TIP_FORCE.replace("LOAD", "LOAD, AMPLITUDE=A"))
+ROD = nastran_theory.deck(nastran_theory.ROD + nastran_theory.PULL)
+
+
+@pytest.mark.needs("ccx", "mystran")
+@pytest.mark.parametrize(
+    ("adapter", "deck", "failure", "is_reused"),
+    [
+        ("calculix", beam() + static(TIP_FORCE), None, True),
+        ("calculix", beam() + static(TIP_FORCE), "timed out", True),
+        (
+            "calculix",
+            beam() + static("*CLOAD\nTIP, 5, 1\n"),
+            None,
+            True,
+        ),  # only the first revision touches it
+        ("calculix", beam() + static(TIP_FORCE), "the PARDISO library is not linked", False),
+        ("calculix", beam() + PEAKING, None, False),
+        ("calculix", beam() + static(TIP_FORCE) + "*TRANSFORM, NSET=TIP\n0, 1, 0, 0, 0, 1\n", None, False),
+        ("nastran", ROD, None, True),
+        ("nastran", nastran_theory.THEORY["PLOAD4 on CQUAD4"][0], None, True),
+        ("nastran", ROD, "job.F06 is damaged", False),
+        ("nastran", ROD.replace("FORCE", " FORCE"), None, False),
+        ("nastran", nastran_theory.THEORY["spin"][0], None, False),
+        ("nastran", nastran_theory.THEORY["own thickness"][0], None, False),
+    ],
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
+)
+def test_a_revision_costs_only_the_runs_that_it_touches(tmp_path, adapter, deck, failure, is_reused):
+    model = solver_model(adapter)(tmp_path, deck, {"y": SAG})
+    model.run()
+    store = RunStore(tmp_path / "runs")
+    (run,) = store
+    next(store.root.glob("??/?/*.json")).unlink()
+    store.put(replace(run, outputs={"y": -1.0}, failure=failure, revision=1))
+    if failure and is_reused:
+        assert failure in model.failure()
+    else:
+        assert (model.run()["y"] == -1) == is_reused

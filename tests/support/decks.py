@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from rbdoflow.evaluation.evaluator import Evaluator
+from rbdoflow.stages.audit import audit_models
 from rbdoflow.study import load_study
 
 # A steel column, 100 x 100 x 3000 mm, clamped at its foot.
@@ -39,7 +40,8 @@ class Model:
     def fingerprint(self):
         return self.evaluator().fingerprints()["m"]
 
-    def _run(self, point):
+    def attempt(self, **point):
+        """The outputs, and why the run failed if it did."""
         with self.evaluator() as evaluator:
             inputs = {name: np.array([value], dtype=float) for name, value in (self.point | point).items()}
             outputs = evaluator.run("m", inputs)
@@ -48,12 +50,19 @@ class Model:
         return {name: value[0] for name, value in outputs.items()}, evaluator.last_failure
 
     def run(self, **point):
-        outputs, failure = self._run(point)
+        outputs, failure = self.attempt(**point)
         assert failure is None, failure
         return outputs
 
+    def audit(self, status="doubt"):
+        """The messages of the audit at the variables' means that have this status. `audited` holds all of it."""
+        with self.evaluator() as evaluator:
+            audit_models(evaluator, None)
+        self.audited = evaluator.ledger.audits()["m"]
+        return "\n".join(one["message"] for one in self.audited["findings"] if one["status"] == status)
+
     def failure(self, **point):
-        outputs, failure = self._run(point)
+        outputs, failure = self.attempt(**point)
         assert all(np.isnan(value).all() for value in outputs.values()), outputs
         return failure.replace(str(self.folder), "")  # the folder is named after the test
 
@@ -66,6 +75,12 @@ def solver_model(adapter):
         return Model(folder, files, adapter=adapter, template="deck.j2", outputs=outputs, **keys)
 
     return make
+
+
+def fixed_model(adapter, folder, deck, outputs, **keys):
+    """For a deck that has no input: the study's one variable is the limit."""
+    limit = {"limit_states": {"g": f"{next(iter(outputs))} <= x"}}
+    return solver_model(adapter)(folder, deck, outputs, study=limit, **keys)
 
 
 def plate_mesh(nx, ny, order):

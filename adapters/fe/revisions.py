@@ -1,0 +1,19 @@
+"""What a fix to an adapter needs to know, to say whether it touches a run that was stored before it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from .outputs import Output
+
+
+@dataclass(frozen=True)
+class EarlierRun:
+    """`deck` is the run's deck, rendered anew. `failure` is why it failed, if it did."""
+
+    deck: str
+    outputs: Mapping[str, Output]
+    failure: str | None
+
+
+Revision = Callable[[EarlierRun], Mapping[str, str] | None]
+"""The doubts, by output, that a run from before this revision lacks; None if the run must be made again."""
