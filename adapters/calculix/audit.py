@@ -4,6 +4,7 @@
 which ccx applied there. At a support it is that load and the reaction together.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -19,9 +20,10 @@ from ..fe import audit
 from ..fe.audit import PRINTED, Case, Examination, Response, by_node
 from ..fe.outputs import Output
 from ..fe.solver import Solver
+from ..numbers import real
 from . import honoured
 from .dat import Frame
-from .deck import HARMONIC, MODAL, PROCEDURES, STATIC, THERMAL, Card, Deck, Step
+from .deck import HARMONIC, MODAL, PROCEDURES, STATIC, THERMAL, Card, Deck, Step, number
 from .expanded import Expansion
 from .fields import WEDGES
 from .job import Job, run_job, table
@@ -36,6 +38,12 @@ from .sections import Sections
 _U, _RF, _NT, _VOLUME, _MASS = map(Request, ("U", "RF", "NT", "EVOL", "EMAS"))
 _LAST_INCREMENT = "FREQUENCY=999999"
 _OUTPUTS = ("PRINT", "FILE", "OUTPUT", "REFINEMESH")
+_BEST_FIRST = ("passed", "not_audited", "doubt")
+_SIZES = dict.fromkeys(("CLOAD", "DLOAD", "DSLOAD", "CFLUX", "DFLUX"), 2) | {
+    "FILM": 3,
+    "RADIATE": 3,
+}  # their fields
+_FEW_LINES = 4
 _DORMANT = ("PLASTIC", "CREEP", "CONTACTPAIR", "GAP", "DEFORMATIONPLASTICITY", "USERMATERIAL")
 # These can hold the model, or load it, through forces that are printed at no support.
 _LEAKS = ("EQUATION", "MPC", "CYCLICSYMMETRYMODEL")
@@ -51,6 +59,7 @@ class CalculixAccount:
     def __init__(self, deck: Deck, outputs: Sequence[Output]) -> None:
         self._given, self._outputs, self._mesh = deck, outputs, Mesh(deck)
         self._sections = Sections(deck, self._mesh)
+        self._uncompared: list[int] = []  # the steps with loads that `examine` could not compare
 
     @property
     def may_lie_dormant(self) -> bool:
@@ -63,6 +72,27 @@ class CalculixAccount:
         asked = 1 + any(output.result == "mass" for output in self._outputs)
         points = self._loads.masses.points(self._mesh.elements())[1].sum() * (asked - 1)
         return (*(None if np.isnan(total) else total for total in self._totals[:asked]), points)
+
+    def with_larger_loads(self) -> Iterator[tuple[str, "CalculixAccount"]]:
+        """Card by card, from the last step back; line by line if there are few."""
+        steps = list(self._deck.steps)
+        cards = [(place, card) for place in self._uncompared for card in steps[place - 1].find(*_SIZES)]
+        # A step of heat transfer alone moves nothing.
+        cards = [
+            (n, card)
+            for n, card in cards
+            if "LOAD" not in card.keyword or not steps[n - 1].find("HEATTRANSFER")
+        ]
+        is_short = sum(len(card.rows()) for _, card in cards) <= _FEW_LINES
+        for place, card in reversed(cards):
+            rows = card.rows()
+            for chosen in [[k] for k in range(len(rows))] if is_short else [range(len(rows))]:
+                if (larger := _raised(card, chosen)) is None:
+                    continue
+                step = Step(tuple(larger if own is card else own for own in steps[place - 1].cards))
+                deck = replace(self._given, steps=(*steps[: place - 1], step, *self._given.steps[place:]))
+                label = f"*{card.keyword} {','.join(rows[chosen[0]][:2])}{' and more' * (len(chosen) > 1)}"
+                yield f"{label} in step {place}", CalculixAccount(deck, self._outputs)
 
     def examine(self, solver: Solver) -> Examination:
         job = run_job(solver, self._quiet_deck(), self._mesh, self._requests())
@@ -78,7 +108,8 @@ class CalculixAccount:
         for step, case in self._cases.items():
             responses[step] = response = self._response(job, expansion, step, case)
             findings += audit.compare_supports(case, response)
-            findings += self._compare_loads(job, expansion, step, response)
+            findings += (of_loads := self._compare_loads(job, expansion, step, response))
+            self._uncompared += [step] * any(one.status == "not_audited" for one in of_loads)
             state += self._state(job, step, response)
         for steps in {tuple(steps) for output, steps in self._read if _needs_a_load(output)}:
             if all(step in responses and audit.is_at_rest(responses[step]) for step in steps):
@@ -142,8 +173,8 @@ class CalculixAccount:
 
     def _requests(self) -> dict[int, StepRequests]:
         requests = {}
-        for number, case in self._cases.items():
-            step = self._deck.steps[number - 1]
+        for place, case in self._cases.items():
+            step = self._deck.steps[place - 1]
             has_temperatures = not step.find(*MODAL) and (
                 step.find(*THERMAL) or np.isfinite(case.held[:, 6]).any()
             )
@@ -153,9 +184,9 @@ class CalculixAccount:
                 _NT: has_temperatures,
             }
             ids = {request: self._mesh.nodes for request, is_wanted in wanted.items() if is_wanted}
-            if number == min(self._cases) and self._elements.size:
-                ids[_MASS if self._can_weigh else _VOLUME] = self._elements
-            requests[number] = StepRequests(ids)
+            if place == min(self._cases) and self._elements.size:
+                ids |= dict.fromkeys([_VOLUME, *[_MASS] * self._can_weigh], self._elements)
+            requests[place] = StepRequests(ids)
         return requests
 
     @cached_property
@@ -167,9 +198,13 @@ class CalculixAccount:
     def _compare_elements(self, job: Job) -> Iterator[Finding]:
         if not self._cases or not self._elements.size:
             return
-        step, request = min(self._cases), _MASS if self._can_weigh else _VOLUME
-        printed = table(job.rows(step, job.frames(step)[0], request))
-        yield audit.compare_elements(self._elements.tolist(), printed.ids.tolist())
+        step = min(self._cases)
+        printed = table(job.rows(step, job.frames(step)[0], _VOLUME))
+        # ccx can print a volume of zero for an element that it does not have.
+        exists = (printed.values[:, 0] != 0) | ~np.isin(printed.ids, self._mesh.elements(*MEASURED))
+        yield audit.compare_elements(self._elements.tolist(), printed.ids[exists].tolist())
+        if self._can_weigh:
+            printed = table(job.rows(step, job.frames(step)[0], _MASS))
         is_measured = np.isin(printed.ids, self._mesh.elements(*MEASURED))
         theirs = float(printed.values[is_measured].sum()) * (WEDGES if self._mesh.is_axisymmetric else 1)
         ours, noun = (self._totals[1], "mass") if self._can_weigh else (self._totals[0], "volume")
@@ -290,7 +325,15 @@ class CalculixAccount:
         return state + ([] if response.reactions is None else [response.reactions])
 
 
-_BEST_FIRST = ("passed", "not_audited", "doubt")
+def _raised(card: Card, chosen: Sequence[int]) -> Card | None:
+    """The card with the size of these lines a quarter larger; None if none of them has a size."""
+    rows, field = card.rows(), _SIZES[card.keyword]
+    sized = [rows[k] for k in chosen if len(rows[k]) > field and not re.search("N[PU]|FC", rows[k][1])]
+    if "USER" in card.options or not (sized := [row for row in sized if number(row[field])]):
+        return None
+    for row in sized:
+        row[field] = real(1.25 * number(row[field]))
+    return Card.of(card.line, rows)
 
 
 def _needs_a_load(output: Output) -> bool:

@@ -108,6 +108,7 @@ class Response:
 
     `applied` are the loads that it took, `reactions` those of the supports, and `noise` the error of either.
     `leak` names what else may carry load to the ground, and `moment_leak` what may carry only moments there.
+    `imbalance` is the share of the loads by which sound elements may be out of equilibrium.
     """
 
     motion: Array
@@ -116,6 +117,7 @@ class Response:
     noise: Array | float = 0.0
     leak: str = ""
     moment_leak: str = ""
+    imbalance: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -140,6 +142,10 @@ class Account(Protocol):
 
     def sizes(self) -> tuple[float | None, ...]:
         """The volume, and the mass if it is an output. The solver's figures have been compared with these."""
+        ...
+
+    def with_larger_loads(self) -> Iterable[tuple[str, "Account"]]:
+        """For each load that `examine` could not compare: its name, and the deck with that load raised."""
         ...
 
     def examine(self, solver: Solver) -> Examination:
@@ -244,6 +250,7 @@ def _in_total(case: Case, response: Response, reactions: Array, name: str = "rea
     loads, held = case.to_global(case.applied), case.to_global(np.nan_to_num(reactions))
     noise = np.zeros_like(loads) + response.noise
     slack = PRINTED * (_bound(loads, arms) + _bound(held, arms)) + _scatter(noise, arms)
+    slack += response.imbalance * _bound(loads, arms)
     for load in case.loads:
         slack += load.error * _bound(load.values, arms[load.rows])
     is_off = np.abs(_resultant(loads, arms) + _resultant(held, arms)) > slack

@@ -29,7 +29,7 @@ from ..templating.dialect import Dialect
 from ..templating.hooks import prepared_value
 from ..templating.includes import DeckFiles
 from .audit import Account
-from .inputs import Point, Variant, check_inputs
+from .inputs import Point, Variant, audit_variant
 from .outputs import Output
 from .revisions import EarlierRun, Revision
 from .solver import JOB, Solver
@@ -164,10 +164,9 @@ class DeckAdapter(ABC):
     ) -> Audit:
         try:
             base = self._variant(inputs, attempt)
-            found = base.examine()
+            return audit_variant(base, variables, lambda point: self._variant(point, attempt), most_runs)
         except ValueError as error:
             raise RunFailed(f"{self._options.template}: {error}") from error
-        return check_inputs(base, found, variables, lambda point: self._variant(point, attempt), most_runs)
 
     def _variant(self, inputs: Point, attempt: Attempt) -> Variant:
         values = self._context.at(inputs)

@@ -1,12 +1,13 @@
 """The audit's last check: that each input changes what the solver finds.
 
 Most inputs cost no run. One that changes our sum of the loads or of the volume is covered, since the solver's
-figures were compared with those sums. The others are varied, one to a run, while runs are left.
+figures were compared with those sums. The others are varied, one to a run, while runs are left. So are
+the loads that could not be compared.
 """
 
 from collections.abc import Callable, Collection, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from rbdoflow.arrays import Array
 from rbdoflow.evaluation.adapter import RunFailed
 from rbdoflow.evaluation.audit import Audit, Finding
 
-from .audit import Account, Examination, listed
+from .audit import Account, listed
 from .solver import Solver
 
 _FACTORS = (1.25, 0.95)  # the second is for a value that the model refuses at the first
@@ -24,7 +25,7 @@ _SAME = 2e-6  # of the largest value in a table: the last printed digit may diff
 Point = Mapping[str, Any]
 
 
-@dataclass
+@dataclass(frozen=True)
 class Variant:
     """A model at one point. `extras` is all that the inputs decide besides the deck, such as further files."""
 
@@ -33,27 +34,20 @@ class Variant:
     extras: str
     account: Account
     solver: Callable[[], Solver]
-    runs: int = 0
-
-    def examine(self) -> Examination:
-        solver = self.solver()
-        try:
-            return self.account.examine(solver)
-        finally:
-            self.runs += solver.runs
 
 
-def check_inputs(
+def audit_variant(
     base: Variant,
-    found: Examination,
     variables: Collection[str],
     variant_at: Callable[[Point], Variant],
     most_runs: int,
 ) -> Audit:
-    """Complete the audit. A constant is varied only if it sets a load that could not be compared."""
+    """Examine the `base`, then its inputs. A constant counts only if it sets a load that was not compared."""
+    solver = base.solver()
+    found = base.account.examine(solver)
     compared = not any(one.check == "loads" and one.status == "not_audited" for one in found.findings)
     loads, sizes = base.account.loads(), base.account.sizes()
-    findings, runs = list(found.findings), base.runs
+    findings, runs = list(found.findings), solver.runs
     passed, skipped, of_loads, others = (list[str]() for _ in range(4))
     for name in variables if compared else base.inputs:
         variant = _varied(base, name, variant_at)
@@ -67,19 +61,31 @@ def check_inputs(
             findings.append(_not_in_deck(name))
         else:
             (passed if variant.account.sizes() != sizes else others).append(name)
+
+    def changes_result(variant: Variant) -> bool | None:
+        """None if that cannot be found out."""
+        nonlocal runs
+        solver = variant.solver()
+        try:
+            return _differ(found.state, variant.account.examine(solver).state)
+        except (RunFailed, ValueError):
+            return None
+        finally:
+            runs += solver.runs
+
     for name in (*of_loads, *others):
         variant = _varied(base, name, variant_at) if runs < most_runs else None
-        state = None
-        if variant:
-            with suppress(RunFailed, ValueError):
-                state = variant.examine().state
-            runs += variant.runs
-        if variant is None or state is None:
+        if variant is None or (has_changed := changes_result(variant)) is None:
             skipped.append(name)
-        elif _differ(found.state, state):
+        elif has_changed:
             passed.append(name)
         else:
             findings.append(_idle(name, base, variant, base.account.may_lie_dormant and name in others))
+    for label, account in () if compared else base.account.with_larger_loads():
+        if runs >= most_runs:
+            break
+        if (has_changed := changes_result(replace(base, account=account))) is not None:
+            findings.append(_of_a_load(label, has_changed))
     if passed:
         findings.append(Finding("inputs", "passed", f"These inputs reach the solver: {listed(passed, 12)}."))
     if skipped:
@@ -96,6 +102,14 @@ def _varied(base: Variant, name: str, variant_at: Callable[[Point], Variant]) ->
         with suppress(RunFailed, ValueError):
             return variant_at({**base.inputs, name: value * factor})
     return None
+
+
+def _of_a_load(label: str, has_changed: bool) -> Finding:
+    if has_changed:
+        return Finding("loads", "passed", f"The solver responds to a change of {label}.")
+    return Finding(
+        "loads", "doubt", f"The solver finds the same when {label} is raised: it has lost this load."
+    )
 
 
 def _idle(name: str, base: Variant, variant: Variant, may_lie_dormant: bool) -> Finding:

@@ -11,7 +11,7 @@ from rbdoflow.arrays import Array
 from rbdoflow.evaluation.audit import Finding
 
 from ..fe import audit
-from ..fe.audit import PRINTED, Case, Examination, Load, Response, by_node, rows_of
+from ..fe.audit import PRINTED, Account, Case, Examination, Load, Response, by_node, rows_of
 from ..fe.outputs import Output
 from ..fe.solver import Solver
 from . import constraints, doubts, honoured, mass, modes
@@ -20,7 +20,7 @@ from .deck import Deck
 from .f06 import MODE_SHAPES, Printed
 from .job import run_job
 from .loads import AT_A_GRID, OF_THE_MASS, Forces, Loads
-from .model import SOLIDS, SPRINGS, STRUCTURAL
+from .model import SPRINGS, STRUCTURAL
 from .requests import COMMANDS, Requests, fully_printed
 from .rows import WIDTHS
 
@@ -28,6 +28,7 @@ from .rows import WIDTHS
 # element's mass in equal parts, where a solver gives the corners of a quadratic solid a negative share.
 _PRESSURE, _WEIGHT, _SPIN = (0.2, 5e-3), (4.0, 0.01), (4.0, 0.15)
 _MASS_AGREEMENT = 0.005
+_IMBALANCE = 0.005  # warped shells and drilling stiffness leave up to 0.1% of the moment unbalanced
 _TEMPERATURES = (r"TEMP\w*",)
 _UNREAD = ("SEBULK", "CSUPER", "SESET")
 _LEAKS = ("SUPORT1?", "GENEL", "DMIG", "CUSERIN", "SPOINT")
@@ -50,6 +51,10 @@ class NastranAccount:
         """Only a mass is compared with the solver's, so a size counts only where it changes that."""
         is_asked = any(output.result == "mass" for output in self._outputs)
         return (self._total(of_mass=is_asked) if self._total(of_mass=True) else None,)
+
+    def with_larger_loads(self) -> list[tuple[str, Account]]:
+        """The solver prints its own loads, and those that we cannot sum we cannot scale either."""
+        return []
 
     def examine(self, solver: Solver) -> Examination:
         job = run_job(solver, modes.as_solved(fully_printed(self._deck), self._outputs), mode_shapes=True)
@@ -140,7 +145,7 @@ class NastranAccount:
         ) * np.ones_like(applied)
         if case.unsummed:
             applied[:] = np.nan
-        return Response(motions[0], applied, reactions, noise, *self._leaks(subcase))
+        return Response(motions[0], applied, reactions, noise, *self._leaks(subcase), _IMBALANCE)
 
     def _leaks(self, subcase: int) -> tuple[str, str]:
         control = self._deck.control
@@ -202,9 +207,11 @@ class NastranAccount:
             yield Finding(
                 "mass", "not_audited", "MYSTRAN misweighs some elements, but no result uses its mass."
             )
-        elif printed.by_mystran and self._deck.solution == 103 and self._model.has(*SOLIDS):
+        elif printed.by_mystran and doubts.prints_part_of_mass(self._deck):
             yield Finding(
-                "mass", "not_audited", "In SOL 103, MYSTRAN prints only part of the mass of solids."
+                "mass",
+                "not_audited",
+                "In SOL 103, MYSTRAN prints only part of the mass of solids and of MITC4+ shells.",
             )
         elif ours or printed.masses[0]:
             yield audit.compare_mass(ours, printed.masses[0], _MASS_AGREEMENT)

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..fe.results import Table
 from .bulk import Card
+from .deck import Deck
 from .mass import density
 from .model import BARS, RODS, SOLIDS, Model, is_linear_brick
 from .rows import Place
@@ -110,6 +111,11 @@ def misbuckled(model: Model, forces: Table) -> str | None:
                 "factor of rods or shear panels. Use CBAR for rods, and CQUAD4 for shear panels."
             )
     return None
+
+
+def prints_part_of_mass(deck: Deck) -> bool:
+    """For modes, these elements have a consistent mass matrix, and MYSTRAN's weight generator adds its diagonal."""
+    return deck.solution == 103 and (deck.model.has(*SOLIDS, "CQUAD8") or "MITC4" in deck.bulk)
 
 
 def misweighed(model: Model) -> str | None:

@@ -20,7 +20,7 @@ _UNKNOWN_LOADS = ("FORCE1", "FORCE2", "MOMENT1", "MOMENT2", "PLOAD")
 
 def for_mystran(deck: Deck) -> Deck:
     """The deck's `notes` say what was changed. A deck that needs no change is returned as it is."""
-    for change in (_with_nodal_loads, _with_radians, _with_rbe3_as_equations):
+    for change in (_with_nodal_loads, _with_radians, _with_soft_drilling, _with_rbe3_as_equations):
         with suppress(ValueError):  # the solver, or else the audit, says what is wrong with such a card
             deck = change(deck)
     return deck
@@ -77,6 +77,18 @@ def _with_radians(deck: Deck) -> Deck:
 
     note = "MYSTRAN reads the speed on RFORCE in radians per time, so it was converted from revolutions."
     return _noted(deck, edited(deck.bulk, ("RFORCE",), converted), note)
+
+
+def _with_soft_drilling(deck: Deck) -> Deck:
+    """Elsewhere K6ROT carries no load. In MYSTRAN the usual 100 took 2.4% of a wing's moment to the ground."""
+
+    def softened(card: Card) -> dict[int, str]:
+        return {1: "1."} if card.text(0) == "K6ROT" and card.real(1) > 1 else {}
+
+    note = (
+        "MYSTRAN takes PARAM,K6ROT as springs to the ground, which would carry load, so it was lowered to 1."
+    )
+    return _noted(deck, edited(deck.bulk, ("PARAM",), softened), note)
 
 
 def _with_rbe3_as_equations(deck: Deck) -> Deck:

@@ -12,7 +12,6 @@ from .deck import Deck
 from .f06 import Printed
 from .fields import Fields
 from .job import run_job
-from .model import SOLIDS
 from .requests import Requests
 
 _MOST_MODES = 64
@@ -58,8 +57,8 @@ class NastranSolution:
         except ValueError:
             if not of_mass or ids is not None or not self._printed.masses or self._printed.has_superelements:
                 raise
-            if self._printed.by_mystran and self._deck.solution == 103 and self._model.has(*SOLIDS):
-                raise  # it prints only part of their mass
+            if self._printed.by_mystran and doubts.prints_part_of_mass(self._deck):
+                raise
             found = self._printed.masses[0]
         if found == 0:
             cause = "give the materials a density, RHO" if of_mass and ids != [] else "check the elements"

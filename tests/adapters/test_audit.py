@@ -112,10 +112,13 @@ def test_a_load_that_cannot_be_summed_is_listed_and_varied(tmp_path):
     deck = ccx.THEORY["heat flux"][0].replace("TIP, 11, 3", "TIP, 11, {{ x }}")
     model = solver_model("calculix")(tmp_path, deck, {"y": ccx.TEMPERATURE})
     assert "*CFLUX cannot be summed" in model.audit("not_audited")
-    assert (model.audit(), model.audited["runs"]) == ("", 2)
+    assert (model.audit(), model.audited["runs"]) == ("", 4)
     command = saboteur.command("CFLUX", 0, "calculix")
     model = solver_model("calculix")(tmp_path, deck, {"y": ccx.TEMPERATURE}, command=command)
     assert "The input 'x' changes no output" in model.audit()
+    command = saboteur.command("DFLUX", 0, "calculix")
+    model = solver_model("calculix")(tmp_path, deck, {"y": ccx.TEMPERATURE}, command=command)
+    assert "the same when *DFLUX 1,S4 in step 1 is raised" in model.audit()
 
 
 @pytest.mark.parametrize(
@@ -155,8 +158,8 @@ design:
   area: {lower: 0.1, upper: 9, start: 5}
 random:
   F: {dist: lognormal, mean: 6, cov: 0.1}
-  E: {dist: lognormal, mean: 1000, cov: 0.05, size: 3}
-define: {E1: "E[0]", E2: "E[1]", E3: "E[2]"}
+  E: {dist: lognormal, mean: 1000, cov: 0.05}
+define: {E1: E, E2: 2 * E, E3: 3 * E}
 models:
   first: {adapter: nastran, template: deck.bdf, inputs: [area, F, E1, E2, E3],
     outputs: {u: {result: displacement, reduce: max}}}
@@ -165,7 +168,7 @@ models:
 objective: area
 limit_states:
   stretch: {safe: u + s / 1000 <= 0.05, beta: 3}
-verify: {mode: report, runs: 20}
+verify: {mode: report, runs: 8}
 """
 THREE_RODS = bdf.ENDS + "".join(
     f"CONROD,{n},1,2,{n},{{{{ area / 3 }}}}\nMAT1,{n},{{{{ E{n} }}}},,0.,1.\n" for n in (1, 2, 3)

@@ -335,6 +335,17 @@ THEORY = {
         BENT,
         0.01,
     ),
+    "drilling stiffness": (
+        deck(sheet(load="0.,1.,0.") + SHELL + SOFT + "PARAM,K6ROT,1.E5\n"),
+        most("x", "reaction"),
+        30,
+    ),
+    "MITC4+ vibrates": (
+        modal(sheet(load="") + SHELL + SOFT + "PARAM,QUAD4TYP,MITC4+\n"),
+        FREQUENCY,
+        3.516 / (200 * pi) * sqrt(1000 / 24),
+        0.03,
+    ),
     "bending ratio": (
         deck(sheet(load="0.,0.,1.") + "PSHELL,1,1,0.5,1,2.,1\n" + SOFT),
         most("z"),
