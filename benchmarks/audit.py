@@ -39,7 +39,7 @@ KINDS = {
         "CHEXA CPENTA CTETRA CELAS1 CELAS2 CBUSH CONM2 RBE2 MPC",
     },
 }
-MOST, CHANGE, SECONDS = 2, 0.02, 60
+MOST, CHANGE, SECONDS = 2, 0.02, 10
 Case = tuple[str, str, str, dict[str, dict]]  # a name, an adapter, a deck and its outputs
 
 

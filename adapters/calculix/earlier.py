@@ -3,9 +3,12 @@
 import re
 from collections.abc import Mapping
 
+import numpy as np
+
 from ..fe.outputs import Output
 from ..fe.revisions import EarlierRun, Revision
-from .deck import Deck
+from .amplitudes import LOADS, Amplitudes
+from .deck import TRANSIENT, Deck, number
 
 _DATA_LINES = r".*\n(?:[^*].*\n)*?"
 # Steps that it passed over or read only at their end, and blocks that it took for part of the one before.
@@ -42,14 +45,24 @@ def _second(run: EarlierRun) -> Mapping[str, str] | None:
         return None
     if run.failure:
         return None if _MENDED_REFUSALS.search(run.failure) else {}
-    Deck.parse(run.deck)  # it refuses more negative sizes
+    deck = Deck.parse(run.deck)  # it refuses more negative sizes
     for output in (output for output in run.outputs.values() if output.kind.of != "mode"):
-        may_peak = output.time in (None, "worst") and not output.kind.is_total and "*AMPLITUDE" in text
+        may_peak = (
+            output.time in (None, "worst") and not output.kind.is_total and _may_miss_a_peak(deck, output)
+        )
         lacks_preload = output.result in ("stress", "reaction") and re.search(_PERTURBED, text)
-        is_coarse = output.time == "worst" and "DYNAMIC" in text
-        if may_peak or lacks_preload or is_coarse or re.search(r"TYPE=D\b|\*PRE-TENSION.*ELEMENT=", text):
+        if may_peak or lacks_preload or re.search(r"TYPE=D\b|\*PRE-TENSION.*ELEMENT=", text):
             return None
     return {}
+
+
+def _may_miss_a_peak(deck: Deck, output: Output) -> bool:
+    """Whether an amplitude turns back, or a dynamic step may have had only a few increments."""
+    amplitudes = Amplitudes(deck.find("AMPLITUDE"))
+    courses = (np.diff([0, *one.factors]) for one in map(amplitudes.of, deck.find(*LOADS)) if one)
+    times = ([number(text) for text in row[:2]] for card in deck.find(*TRANSIENT) for row in card.rows()[:1])
+    is_coarse = output.time == "worst" and any(period < 10 * first for first, period in times)
+    return is_coarse or any(rises.min() < 0 < rises.max() for rises in courses)
 
 
 REVISIONS: tuple[Revision, ...] = (_first, _second)

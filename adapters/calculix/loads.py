@@ -76,9 +76,10 @@ class Loads:
                         loads += list(self._distributed(label, what, ids, sizes, xyz, step))
                 except ValueError:
                     unsummed[label] = unsummed.get(label, "") + str(source.card)
-        for card in deck.up_to(step).find(*_HEAT, "BASEMOTION", "MASSFLOW", "SUBMODEL"):
-            unsummed[f"*{card.keyword}"] = unsummed.get(f"*{card.keyword}", "") + str(card)
-        return Case(f"step {step}", mesh.nodes, xyz, self._axes, self._held(step), loads, unsummed)
+        strains = dict[str, str]()
+        for card in deck.up_to(step).find(*_HEAT, "BASEMOTION", "SUBMODEL"):
+            strains[f"*{card.keyword}"] = strains.get(f"*{card.keyword}", "") + str(card)
+        return Case(f"step {step}", mesh.nodes, xyz, self._axes, self._held(step), loads, unsummed, strains)
 
     def _require_summable(self, source: _Source, step: int) -> None:
         steps = self._deck.steps

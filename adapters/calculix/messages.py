@@ -24,7 +24,7 @@ _HARMLESS = re.compile(
 # Part of the model was left out.
 _LOST = re.compile(
     r"does not (?:exist|belong)|not (?:been )?defined|exceeds the largest|no tied MPC|no MPC is"
-    r"|gen3dforc|no amplitude definition|no suitable partner|failed to connect|outside material"
+    r"|gen3dforc|no amplitude definition|no suitable partner|failed to connect|outside material|RBDOFLOW\w+ > ne"
 )
 _RESIDUAL = re.compile(r"largest residual force= *(\d+\.\d+)")
 

@@ -21,6 +21,7 @@ Rows = NDArray[np.int64]
 
 PRINTED = 2e-5
 """The relative error of a sum or a difference of numbers that a solver prints with six or seven digits."""
+_SIDEWAYS = 0.02  # how far the direction of a distributed load may differ, as on a curved shell
 _REVERSED = "solver's loads, reversed,"
 # As shares of the largest in the model. Rotations are found from the translations of a section's nodes.
 _HELD = {
@@ -34,8 +35,8 @@ _HELD = {
 class Load:
     """The forces and moments of some cards, in global axes. `rows` are places among the nodes, and may repeat.
 
-    A solver may share out a distributed load otherwise than we do: by `slack` at each row, and by the share
-    `error` in total.
+    A solver may share out a distributed load otherwise than we do: by `slack` in each row and direction, and
+    by the share `error` in total.
     """
 
     label: str
@@ -47,9 +48,9 @@ class Load:
     @classmethod
     def distributed(cls, label: str, rows: Rows, forces: Array, slack: float, error: float) -> Self:
         """From the forces (element, node, direction). `slack` is a share of an element's mean nodal force."""
-        mean = np.linalg.norm(forces, axis=2).mean(axis=1)
+        mean = np.abs(forces).mean(axis=1) + _SIDEWAYS * np.linalg.norm(forces, axis=2).mean(axis=1)[:, None]
         values = np.pad(forces.reshape(-1, 3), ((0, 0), (0, 3)))
-        return cls(label, rows.ravel(), values, slack * np.repeat(mean, rows.shape[1]), error)
+        return cls(label, rows.ravel(), values, slack * np.repeat(mean, rows.shape[1], axis=0), error)
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,7 @@ class Case:
     `axes` holds each node's own three directions, as rows. `held` is along those: the value that a support
     imposes, NaN where there is none, and infinite where the value is not known. Its seventh column is the
     temperature. `unsummed` names the loads that are not among `loads`, each with its cards' text.
+    `strains` does so for those that have no resultant, such as heat.
     """
 
     name: str
@@ -68,6 +70,7 @@ class Case:
     held: Array
     loads: Sequence[Load] = ()
     unsummed: dict[str, str] = field(default_factory=dict)
+    strains: dict[str, str] = field(default_factory=dict)
 
     @cached_property
     def applied(self) -> Array:
@@ -94,7 +97,7 @@ class Case:
 
     def signature(self) -> bytes:
         """Changes with any load that can strain the model."""
-        text = "".join(self.unsummed.values()).encode()
+        text = "".join([*self.unsummed.values(), *self.strains.values()]).encode()
         return np.where(self.is_free, self.applied, 0).tobytes() + self.held.tobytes() + text
 
 
@@ -207,24 +210,52 @@ def compare_loads(case: Case, response: Response) -> Iterable[Finding]:
 
     The second shows a load that is small beside the others, or that balances itself.
     """
-    for label in case.unsummed:
+    for label in (*case.unsummed, *case.strains):
         yield Finding("loads", "not_audited", f"In {case.name}, {label} cannot be summed.")
     if response.applied is None or response.reactions is None or not case.applied.any():
         return
-    slack = np.zeros((len(case.nodes), 6)) + response.noise
-    slack += PRINTED * np.repeat(np.linalg.norm(case.applied.reshape(-1, 2, 3), axis=2), 3, axis=1)
-    for load in case.loads:  # a shell may take part of a pressure as moments
-        np.add.at(slack, load.rows, np.outer(load.slack, np.repeat([1.0, case.size], 3)))
+    slack = _slack(case, response)
     nodal, total = _by_node(case, response.applied, slack), _in_total(case, response, response.reactions)
     if total.status == "not_audited" and not np.isnan(response.applied).any():
         total = _in_total(case, Response(response.motion, noise=response.noise), -response.applied, _REVERSED)
-    unseen = (np.abs(case.applied) > slack) & np.isnan(response.applied) & case.is_free
+    unseen = dict.fromkeys(
+        load.label for load in case.loads if _is_unseen(load, case, response.applied, slack)
+    )
     if total.status == "doubt" and nodal:
         yield Finding("loads", "doubt", f"{total.message} {nodal.message}", total.deck, total.solver)
-    elif nodal or total.status != "not_audited" or unseen.any():
+    elif nodal or total.status != "not_audited" or unseen:
         yield nodal or total
     else:
         yield Finding("loads", "passed", f"In {case.name}, the solver has the deck's load at every node.")
+    if unseen and not nodal and total.status == "passed":
+        yield Finding(
+            "loads", "not_audited", f"In {case.name}, {listed(unseen)} is compared only in the total."
+        )
+
+
+def _slack(case: Case, response: Response) -> Array:
+    """How far the solver's load at each node may be from ours."""
+    shared = np.zeros((len(case.nodes), 3))
+    for load in case.loads:
+        np.add.at(shared, load.rows, load.slack)
+    # A shell may take part of a pressure as moments.
+    moments = np.repeat(shared.sum(axis=1, keepdims=True) * case.size, 3, axis=1)
+    rounding = PRINTED * np.repeat(np.linalg.norm(case.applied.reshape(-1, 2, 3), axis=2), 3, axis=1)
+    return np.hstack([(np.abs(case.axes) @ shared[:, :, None])[:, :, 0], moments]) + rounding + response.noise
+
+
+def _is_unseen(load: Load, case: Case, applied: Array, slack: Array) -> bool:
+    """Whether the comparison by nodes could miss one of these point loads, or the whole of a distributed one."""
+    sizes = (
+        np.abs(_turned(load.values, case.axes[load.rows].transpose(0, 2, 1)))
+        if load.rows.size
+        else load.values
+    )
+    acts = (sizes > PRINTED * sizes.max(initial=0)) & case.is_free[load.rows]
+    is_known = ~np.isnan(applied[load.rows])
+    if np.any(load.slack):
+        return bool(acts.any() and not (acts & is_known).any())
+    return bool((acts & ~(is_known & (sizes > slack[load.rows]))).any())
 
 
 def _by_node(case: Case, applied: Array, slack: Array) -> Finding | None:
@@ -305,7 +336,7 @@ def is_at_rest(response: Response) -> bool:
 
 def unloaded(case: Case) -> Finding:
     """The doubt about a case that `is_at_rest`."""
-    has_loads = case.applied.any() or case.unsummed
+    has_loads = case.applied.any() or case.unsummed or case.strains
     cause = "the solver has applied none of its loads" if has_loads else "the deck gives it no load"
     return Finding(
         "loads", "doubt", f"Nothing loads the model in {case.name}: {cause}, and every result is zero."

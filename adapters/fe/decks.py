@@ -119,7 +119,8 @@ class DeckAdapter(ABC):
         doubts: dict[str, str] = {}
         try:
             values = self._context.at(with_arrays(run.inputs))
-            earlier = EarlierRun(self._rendered(values), self._results(values), run.failure)
+            command = self._command.render(values) if self._command else []
+            earlier = EarlierRun(self._rendered(values), self._results(values), command, run.failure)
             for revision in self.revisions[run.revision :]:
                 if (lacking := revision(earlier)) is None:
                     return None

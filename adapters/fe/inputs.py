@@ -118,7 +118,9 @@ def _idle(name: str, base: Variant, variant: Variant, may_lie_dormant: bool) -> 
         f"The input '{name}' changes no output: the solver finds the same at {before:.5g} and {after:.5g}. "
     )
     if may_lie_dormant:
-        return Finding("inputs", "warning", f"{message}That is right if it acts only at a higher load.")
+        return Finding(
+            "inputs", "warning", f"{message}That may be right, as for a yield stress that is not reached."
+        )
     advice = "See that its card is in use and is not overridden, or remove it from the model's inputs."
     return Finding("inputs", "doubt", message + advice)
 

@@ -1,6 +1,6 @@
 """What a fix to an adapter needs to know, to say whether it touches a run that was stored before it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from .outputs import Output
@@ -8,10 +8,14 @@ from .outputs import Output
 
 @dataclass(frozen=True)
 class EarlierRun:
-    """`deck` is the run's deck, rendered anew. `failure` is why it failed, if it did."""
+    """`deck` is the run's deck, rendered anew. `command` is empty for the default solver.
+
+    `failure` is why it failed, if it did.
+    """
 
     deck: str
     outputs: Mapping[str, Output]
+    command: Sequence[str]
     failure: str | None
 
 

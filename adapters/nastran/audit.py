@@ -29,7 +29,6 @@ from .rows import WIDTHS
 _PRESSURE, _WEIGHT, _SPIN = (0.2, 5e-3), (4.0, 0.01), (4.0, 0.15)
 _MASS_AGREEMENT = 0.005
 _IMBALANCE = 0.005  # warped shells and drilling stiffness leave up to 0.1% of the moment unbalanced
-_TEMPERATURES = (r"TEMP\w*",)
 _UNREAD = ("SEBULK", "CSUPER", "SESET")
 _LEAKS = ("SUPORT1?", "GENEL", "DMIG", "CUSERIN", "SPOINT")
 
@@ -116,10 +115,12 @@ class NastranAccount:
                     loads.append(_load(f"{name} {number}", name, parts, factor, grids))
                 except ValueError:
                     unsummed[f"{name} {number}"] = f"{factor} {members}"
-        for command, names in (("TEMP", _TEMPERATURES), ("DEFORM", ("DEFORM",)), ("LOADSET", ("LSEQ",))):
+        strains = dict[str, str]()
+        for command, names in (("TEMP", r"TEMP\w*"), ("DEFORM", "DEFORM"), ("LOADSET", "LSEQ")):
             if self._deck.solution != 103 and (chosen := control.value(command, subcase)):
-                unsummed[f"the load {command} = {chosen}"] = str(list(cards(self._model.bulk, *names)))
-        return Case(f"subcase {subcase}", grids, xyz, frames, held, loads, unsummed)
+                kind = unsummed if command == "LOADSET" else strains
+                kind[f"the load {command} = {chosen}"] = str(list(cards(self._model.bulk, names)))
+        return Case(f"subcase {subcase}", grids, xyz, frames, held, loads, unsummed, strains)
 
     def _motions(self, printed: Printed, subcase: int, case: Case) -> list[Array]:
         """The static displacements, or each mode shape."""
@@ -143,7 +144,7 @@ class NastranAccount:
         noise = np.repeat(
             PRINTED / 20 * np.abs(applied).reshape(-1, 2, 3).max(axis=(0, 2)), 3
         ) * np.ones_like(applied)
-        if case.unsummed:
+        if case.unsummed or case.strains:  # the solver counts a temperature among its loads
             applied[:] = np.nan
         return Response(motions[0], applied, reactions, noise, *self._leaks(subcase), _IMBALANCE)
 
@@ -188,7 +189,8 @@ class NastranAccount:
         stated = [n for n, card in self._model.elements.items() if card.name in (*STRUCTURAL, *SPRINGS)]
         subcases = {subcase for subcase, _, _ in printed.tables}
         ids = [printed.table(kind, subcase).ids for subcase in subcases for kind in ("stress", "force")]
-        if any(printed.unread(kind, subcase) for subcase in subcases for kind in ("stress", "force")):
+        is_unread = any(printed.unread(kind, subcase) for subcase in subcases for kind in ("stress", "force"))
+        if is_unread or (self._deck.solution == 103 and not printed.by_mystran):
             yield Finding("elements", "not_audited", "The results of some elements cannot be read.")
         elif stated:
             yield audit.compare_elements(stated, np.concatenate([[], *ids]).astype(int).tolist())
@@ -203,7 +205,7 @@ class NastranAccount:
         is_used = self._deck.solution == 103 or self._model.has(*OF_THE_MASS)
         if ours is None or not printed.masses or "M2GG" in str(self._deck.control):
             yield Finding("mass", "not_audited", "The mass is known to only one of the solver and rbdoflow.")
-        elif printed.by_mystran and not is_used and self._model.has("PCOMP", "PSHEAR"):
+        elif printed.by_mystran and not is_used and doubts.may_be_misweighed(self._model):
             yield Finding(
                 "mass", "not_audited", "MYSTRAN misweighs some elements, but no result uses its mass."
             )
@@ -233,4 +235,5 @@ def _load(label: str, name: str, parts: list[Forces], factor: float, grids: audi
     if name in AT_A_GRID:
         return Load(label, rows, values)
     slack, error = {"GRAV": _WEIGHT, "RFORCE": _SPIN}.get(name, _PRESSURE)
-    return Load(label, rows, values, slack * np.linalg.norm(values[:, :3], axis=1), error)
+    sizes = np.abs(values[:, :3]) if name == "GRAV" else np.linalg.norm(values[:, :3], axis=1, keepdims=True)
+    return Load(label, rows, values, slack * sizes, error)

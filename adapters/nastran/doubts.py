@@ -118,6 +118,14 @@ def prints_part_of_mass(deck: Deck) -> bool:
     return deck.solution == 103 and (deck.model.has(*SOLIDS, "CQUAD8") or "MITC4" in deck.bulk)
 
 
+def may_be_misweighed(model: Model) -> bool:
+    """MYSTRAN leaves out a ply of the first laminate, shear panels, and shells that have no membrane material."""
+    return any(
+        card.name in ("PCOMP", "PSHEAR") or (card.name == "PSHELL" and not card.text(1))
+        for card in model.properties
+    )
+
+
 def misweighed(model: Model) -> str | None:
     """MYSTRAN 18 mixes up the densities of unlike plies, and gives shear panels no mass."""
     for card in model.properties:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Mapping
+from pathlib import Path
 
 from ..fe.outputs import Output
 from ..fe.revisions import EarlierRun, Revision
@@ -40,10 +41,14 @@ def _second(run: EarlierRun) -> Mapping[str, str] | None:
     is_unclear = _UNCLEAR.search(bulk) or any(group[-1] - group[0] >= len(group) for group in grouped(lines))
     numbers = [card.text(0) for card in cards(deck.bulk, r"P(?:ROD|BAR|BEAM|COMP|SHE|SOL|TUBE)\w*")]
     shares_numbers = len(model.all_elements) > len(model.elements) or len(numbers) > len(set(numbers))
-    has_new_cards = model.has("BAROR", "BEAMOR", "MAT[45]", "CQUAD4K", "CTRIA3K") or "NODE" in str(
-        deck.control
+    has_new_cards = model.has("BAROR", "BEAMOR", "MAT[45]", "CQUAD4K", "CTRIA3K")
+    if is_unclear or shares_numbers or has_new_cards or re.search(r"\([^)\n]*NODE", str(deck.control)):
+        return None
+    # Any command may be a script that starts MYSTRAN, unless it is named as MSC's and NX's are.
+    is_another = bool(run.command) and re.fullmatch(
+        r"(?i)(nx|msc\d*)?nast(ran|\d+)w?", Path(run.command[0]).stem
     )
-    if is_unclear or shares_numbers or has_new_cards or for_mystran(deck).notes:
+    if (deck if is_another else for_mystran(deck)).notes:
         return None
     return None if run.failure and _MENDED_REFUSALS.search(run.failure) else {}
 

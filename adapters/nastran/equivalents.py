@@ -15,15 +15,29 @@ from .loads import Loads
 from .model import FLAT_SHELLS
 from .plain import written
 
+_MISREAD = "PBEAM[L3]?|PCOMP[GS]"
 _UNKNOWN_LOADS = ("FORCE1", "FORCE2", "MOMENT1", "MOMENT2", "PLOAD")
 
 
 def for_mystran(deck: Deck) -> Deck:
     """The deck's `notes` say what was changed. A deck that needs no change is returned as it is."""
+    deck = _without_idle_cards(deck)
     for change in (_with_nodal_loads, _with_radians, _with_soft_drilling, _with_rbe3_as_equations):
         with suppress(ValueError):  # the solver, or else the audit, says what is wrong with such a card
             deck = change(deck)
     return deck
+
+
+def _without_idle_cards(deck: Deck) -> Deck:
+    """MYSTRAN takes a PBEAML for a PBEAM and stops, even if no element uses it."""
+    if not deck.model.has(_MISREAD):
+        return deck
+    used = {card.label for card in deck.model.properties}
+
+    def kept(match: re.Match[str]) -> str:
+        return match[0] if Card(match[1], fields(match[0])).label in used else ""
+
+    return replace(deck, bulk=card_pattern(_MISREAD).sub(kept, deck.bulk))
 
 
 def _noted(deck: Deck, bulk: str, note: str) -> Deck:

@@ -77,7 +77,7 @@ _IDLE_FIELDS = {
     "PELAS": _fields("2-3"),
     "CELAS2": _fields("6-7"),
     "PSOLID": _fields("4"),
-    "EIGRL": _fields("4-7"),
+    "EIGRL": _fields("4-11"),
     "EIGR": _fields("4 8-10"),
 }
 # Fields that matter only under a temperature.
@@ -97,7 +97,8 @@ _IDLE_CARDS = re.compile(
 )
 _IDLE_PARAMETERS = re.compile(
     r"POST\w*|PRT\w+|PRG\w+|OGEOM|OMID|OIBULK|OUG\w+|GRDPNT|FILES|OP2|NEU|ANS|SUP(?:INFO|WARN)|NOCOUNTS|[NS]\w+COMPS"
-    r"|MAXRATIO|BAILOUT|COUPMASS|GRIDSEQ|NEWSEQ|EQCHECK|CHKGRDS|TINY|UNITSYS|PATVER|STR_CID|LSTRN|G|W[34]|[LH]FREQ|LMODES"
+    r"|SPARSTOR|RCONDK|LANCMETH|MXITER[IL]|SORT_MAX|MAXRATIO|BAILOUT|COUPMASS|GRIDSEQ|NEWSEQ"
+    r"|EQCHECK|CHKGRDS|TINY|UNITSYS|PATVER|STR_CID|LSTRN|G|W[34]|[LH]FREQ|LMODES"
 )
 # By the first four letters, which are all that Nastran reads.
 _IDLE_COMMANDS = re.compile(

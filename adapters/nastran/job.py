@@ -28,6 +28,9 @@ _HARMLESS = re.compile(
     r"|NOT RECOGNIZED|SHOULD BE BLANK|PARAMETER NAMED (?:POST|PRT|GRDPNT)|WARNING MESSAGE 324\b"
 )
 _LOST = re.compile(r"MORE THAN ONCE|REDUNDANT|NO (?:GRAV|RFORCE) LOAD|RESET TO ZERO|WRONG ANSWERS")
+_LACKS_A_CARD = re.compile(
+    r"(?i)UNDEFINED|NOT DEFINED|NOT WRITTEN|NO LOADING|NOT FOUND|SINGULAR|FACTORIZATION"
+)
 _is_mystran: dict[tuple[str, ...], bool] = {}  # by command, as its last run showed
 
 
@@ -116,8 +119,13 @@ def _judge(printed: Printed, finished: Finished, deck: Deck) -> None:
 
 def _advice(printed: Printed, deck: Deck) -> str:
     """MYSTRAN takes a card that it does not know for one whose name starts alike, and then blames its fields."""
-    if printed.by_mystran and (unknown := honoured.unknown_cards(deck)):
-        return f". The likely cause is that MYSTRAN does not support {listed(unknown)}"
-    if "NO DECIMAL POINT" in (printed.fatal or ""):
+    unknown, fatal = honoured.unknown_cards(deck) if printed.by_mystran else [], printed.fatal or ""
+    if misread := [
+        name for name in unknown if name.startswith((*honoured.CARDS, "PBEAM")) and "FIELD" in fatal
+    ]:
+        return f". MYSTRAN does not support {listed(misread)}, and takes it for another card"
+    if "NO DECIMAL POINT" in fatal:
         return ". Type a constant as 500.0, or write {{ x | float }}"
+    if unknown and (not fatal or _LACKS_A_CARD.search(fatal)):
+        return f". The likely cause is that MYSTRAN does not support {listed(unknown)}"
     return ""

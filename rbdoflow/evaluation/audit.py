@@ -8,12 +8,13 @@ from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal, Protocol, runtime_checkable
 
 from rbdoflow.study import Model
+from rbdoflow.version import __version__
 
 from .adapter import Attempt, Result
 from .launcher import Launcher
 from .processes import Supervisor
 from .runner import Runner
-from .store import RunStore, blank_run, digest
+from .store import Run, RunStore, blank_run, digest
 
 MOST_RUNS = 5
 """The solver runs that the audits of one study share. Each model gets at least one."""
@@ -44,8 +45,6 @@ class Audit:
 class Auditable(Protocol):
     """Internal: an adapter that can compare a solver's account of a model with its own."""
 
-    revision: int
-
     def audit(
         self, inputs: Mapping[str, Any], variables: Collection[str], most_runs: int, attempt: Attempt
     ) -> Audit:
@@ -64,6 +63,11 @@ class _AuditAsRun:
 
 
 class _AuditRunner(Runner):
+    def stored(self, key: str, gradients: bool) -> Run | None:
+        """An audit that failed is tried again: no stage has to replay it."""
+        run = super().stored(key, gradients)
+        return run if run and run.failure is None else None
+
     def _fields(self, result: Result, point: dict[str, Any]) -> dict[str, Any]:
         return {"outputs": dict(result.outputs)}
 
@@ -84,9 +88,9 @@ class Auditor:
         model = replace(self.model, timeout=self.model.timeout and self.model.timeout * most_runs, keep=False)
         adapter = _AuditAsRun(self.adapter, variables, most_runs)
         runner = _AuditRunner(model, adapter, self.store, self.launcher, self.supervisor)
-        asked = {"revision": self.adapter.revision, "variables": list(variables), "runs": most_runs}
+        asked = {"version": __version__, "variables": list(variables), "runs": most_runs}
         blank = blank_run(model.name, digest({"model": self.fingerprint} | asked), point)
-        run = runner.stored(blank.key, gradients=False) or runner.obtain(blank, gradients=False)[0]
+        run = runner.obtain(blank, gradients=False)[0]
         if run.failure is None:
             return run.outputs
         failed = Finding("solver", "doubt", f"The audit of the deck failed: {run.failure}")

@@ -100,8 +100,7 @@ class RunStore:
 
     def forget_failures(self) -> None:
         """Remove every failed run, so that its point is tried again."""
-        for store in (self, self.audits):
-            shutil.rmtree(store.root / "failed", ignore_errors=True)
+        shutil.rmtree(self.root / "failed", ignore_errors=True)
 
     def clear_attempts(self) -> None:
         """Remove what killed runs left in flight. Only for a caller who knows that no run is live."""

@@ -142,7 +142,7 @@ def test_an_input_that_changes_nothing_is_a_doubt(tmp_path, more, doubt, runs):
 def test_a_yield_stress_that_is_not_reached_is_no_doubt(tmp_path):
     deck = ccx.block(cards=ccx.ELASTIC + "*PLASTIC\n{{ 90 * x }}, 0\n") + static(ccx.PULL)
     model = solver_model("calculix")(tmp_path, deck, {"y": MOTION})
-    assert (model.audit(), "only at a higher load" in model.audit("warning")) == ("", True)
+    assert (model.audit(), "That may be right" in model.audit("warning")) == ("", True)
 
 
 def test_a_load_with_a_mean_of_zero_is_audited_where_it_acts(tmp_path):
@@ -198,3 +198,12 @@ def test_the_audit_of_the_final_design_reaches_the_verdict(tmp_path):
         assert "does not support the card PLOAD1" in summary(tmp_path / "out")["doubts"][0]
         stamps.append({path: path.stat().st_mtime_ns for path in tmp_path.glob("out/runs/audits/*/*/*.json")})
     assert (len(stamps[0]), stamps[0]) == (2, stamps[1])
+
+
+def test_a_small_load_that_only_the_total_would_show_is_varied(tmp_path):
+    deck = ccx.THEORY["rigid body"][0].replace("10, 1, 0.01", "9, 2, {{ 1e-4 * x }}")
+    assert not solver_model("calculix")(tmp_path, deck, {"y": MOTION}).audit()
+    model = solver_model("calculix")(
+        tmp_path, deck, {"y": MOTION}, command=saboteur.command("CLOAD", 1, "calculix")
+    )
+    assert "The input 'x' changes no output" in model.audit()

@@ -107,7 +107,7 @@ def test_the_buckling_of_a_bent_bar_is_a_doubt(tmp_path):
 
 @pytest.mark.needs("mystran")
 def test_what_changes_no_result_is_no_doubt(tmp_path):
-    idle = "MAT4,1,50.\nPBARL,8,1,,BAR\n,1.,2.\nPLOAD1,9,1,FZ,FR,0.,1.\n"
+    idle = "MAT4,1,50.\nPBEAML,8,1,,BAR\n,1.,2.\nPLOAD1,9,1,FZ,FR,0.,1.\n"
     idle += "PARAM,PRGPST,NO\nPARAM,POST,-1\nDESVAR,1,A,1.\n"
     commands = "TITLE = ROD\nLOAD = 1\nGPSTRESS = ALL\nESE = ALL\nSET 1 = 1,\n  2\n"
     deck = bdf.deck(bdf.ROD.replace("20.\n", "20.,0.02\n,1.,1.,1.\n") + bdf.PULL + idle, commands)

@@ -230,7 +230,11 @@ def test_a_deck_as_people_save_it(tmp_path):
         ("PROD,1,1,{{ x }}", "PROD           1       1     {{ x | small }}", "starts in column 30"),
         ("SPC1,1,123,1,3", "SPC1,1,123,1\nSPC1,1,23,3", "singular"),
         ("0.,-1.,0.", "0.,-1.,1.", "AUTOSPC drops it"),
-        ("CROD,1,1,1,2", "CBEAM,1,7,1,2,0.,0.,1.\nPBEAML,7,1,,BAR\n,1.,2.", "does not support CBEAM, PBEAML"),
+        (
+            "CROD,1,1,1,2",
+            "CBEAM,1,7,1,2,0.,0.,1.\nPBEAML,7,1,,BAR\n,1.,2.",
+            "does not support PBEAML, and takes it for another card",
+        ),
         ("SPC1,1,123,1,3", "SPC1\t1\t123\t00000001\t3", "solvers differ over the tab"),
         ("SOL 101", "SOL 400", "needs SOL 101, 103 or 105"),
     ],

@@ -143,6 +143,7 @@ ROD = nastran_theory.deck(nastran_theory.ROD + nastran_theory.PULL)
         ),  # only the first revision touches it
         ("calculix", beam() + static(TIP_FORCE), "the PARDISO library is not linked", False),
         ("calculix", beam() + PEAKING, None, False),
+        ("calculix", beam() + PEAKING.replace("0.5, 3", "0.5, 0.9"), None, True),
         ("calculix", beam() + static(TIP_FORCE) + "*TRANSFORM, NSET=TIP\n0, 1, 0, 0, 0, 1\n", None, False),
         ("nastran", ROD, None, True),
         ("nastran", nastran_theory.THEORY["PLOAD4 on CQUAD4"][0], None, True),
