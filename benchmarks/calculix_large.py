@@ -52,7 +52,7 @@ def main() -> None:
         with tempfile.TemporaryDirectory() as name:
             ours, solver = processor_seconds(Path(name), deck(grid))
         sizes = f"{kind:8}{len(grid.xyz):8,}{len(grid.elements):10,}"
-        print(f"{sizes}{solver:9.1f}{ours:9.2f}{ours / solver:8.1%}  <= 15%", flush=True)
+        print(f"{sizes}{solver:9.1f}{ours:9.2f}{ours / solver:8.1%}  < 10%", flush=True)
 
 
 if __name__ == "__main__":

@@ -159,9 +159,14 @@ class CalculixAccount:
 
     def _quiet_deck(self) -> Deck:
         """Without its own output requests, and printing only the end of each step."""
-        steps = []
+        steps: list[Step] = []
         for step in with_all_modes(self._deck, self._mesh).steps:
             cards = [card for card in step.cards if not card.keyword.endswith(_OUTPUTS)]
+            # A later dynamic step needs the energy, which ccx keeps only if the first step asks for it.
+            if not steps and any(
+                "ENER" in card.data.upper() or "ELSE" in card.data.upper() for card in step.cards
+            ):
+                cards.append(Card("EL FILE", "ENER\n"))
             if step.find(*PROCEDURES):
                 wanted = "U,RF\n" if step.find(*STATIC, "BUCKLE") else "U\n"
                 is_periodic = any("STEADYSTATE" in card.options for card in step.find("MODALDYNAMIC"))

@@ -101,13 +101,13 @@ LABELS = {
 
 # Output, notes, the frame that Abaqus puts round a part, and what serves only a sensitivity step.
 _IDLE_CARDS = re.compile(
-    r"\w*(?:PRINT|FILE|OUTPUT)|HEADING|PREPRINT|(?:END)?(?:ASSEMBLY|PART)|ENDINSTANCE|RESTART|DEPVAR"
+    r"\w*(?:PRINT|FILE|OUTPUT)||HEADING|PREPRINT|(?:END)?(?:ASSEMBLY|PART)|ENDINSTANCE|RESTART|DEPVAR"
     r"|DESIGN(?:VARIABLES|RESPONSE)|SENSITIVITY|FILTER|OBJECTIVE|CONSTRAINT|REFINEMESH"
 )
 # Names, the choice of an equation solver or of increments, and defaults spelt out.
 _IDLE_OPTIONS = re.compile(
-    r"\w+,(?:NAME|SOLVER|DELTMX|INTERNAL|INSTANCE|UNSORTED)(?:=.*)?|STEP,(?:INCF=.*|UNSYMM=.*)|SOLIDSECTION,OFFSET=0\.?0*"
-    r"|ORIENTATION,DEFINITION=COORDINATES|AMPLITUDE,DEFINITION=TABULAR|CONTROLS,RESET|MODALDYNAMIC,DIRECT.*|\w+,LOADCASE=1"
+    r"\w+,(?:NAME|SOLVER|DIRECT|DELTMX|INTERNAL|INSTANCE|UNSORTED)(?:=.*)?|STEP,(?:INCF=.*|UNSYMM=.*)|\w+SECTION,OFFSET=0\.?0*"
+    r"|ORIENTATION,DEFINITION=COORDINATES|AMPLITUDE,DEFINITION=TABULAR|CONTROLS,(?:RESET|PARAMETERS=(?:LINESEARCH|FIELD))|\w+,LOADCASE=1"
     r"|(?:CONDUCTIVITY|EXPANSION),TYPE=ISO\w*"
 )
 
@@ -170,7 +170,7 @@ def _known_faults(deck: Deck, mesh: Mesh, sections: Sections) -> Iterator[str]:
     if (stiff := np.setdiff1d(list(turned_nodes(deck, mesh, ("CLOAD",))[1]), turning)).size:
         yield (
             f"CalculiX drops the moment on node {listed(stiff)}, since only the nodes of beams and shells have "
-            "rotations. Apply it as a pair of forces, or through a *COUPLING."
+            "rotations. Apply it as a pair of forces, through a *COUPLING, or at the ROT NODE of a rigid body."
         )
     rows = (row for card in deck.find("DLOAD") for row in card.rows())
     weighed = mesh.named("ELSET", (row[0] for row in rows if row[1:2] in (["GRAV"], ["CENTRIF"])))

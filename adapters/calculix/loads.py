@@ -26,6 +26,7 @@ from .surfaces import Surfaces, faces
 
 _HEAT = ("CFLUX", "DFLUX", "FILM", "RADIATE")
 _TEMPERATURE = 11
+_SMALL_ROTATION = 0.2  # a larger one cannot be found from the translations of a section by a linear fit
 _COLUMNS = {dof: column for column, dof in enumerate((1, 2, 3, 4, 5, 6, _TEMPERATURE))}
 # How far ccx may share out a distributed load otherwise than we do: at a node, and in total. An element with
 # one integration point gives its nodes equal shares, and a shell carries a pressure on one of its faces.
@@ -174,8 +175,11 @@ class Loads:
 
     def _concentrated(self, label: str, direction: int, nodes: Ids, sizes: Array) -> Load:
         tensioned = [int(card.options["NODE"]) for card in self._deck.find("PRE-TENSIONSECTION")]
-        if not 1 <= direction <= 6 or np.isin(nodes, tensioned).any():
-            raise ValueError("it is no force or moment")
+        turned = [
+            int(c.options["REFNODE"]) for c in self._deck.find("COUPLING") if "ORIENTATION" in c.options
+        ]
+        if not 1 <= direction <= 6 or np.isin(nodes, [*tensioned, *turned]).any():
+            raise ValueError("it is no force or moment in known axes")
         rows = rows_of(self._mesh.nodes, nodes)
         vectors = self._axes[rows, (direction - 1) % 3] * sizes[:, None]
         is_moment = (np.isin(nodes, list(self.turning_nodes)) | (direction > 3))[:, None]
@@ -265,6 +269,7 @@ class Loads:
                 rows = [places[node] for node in self._ids("NSET", entry) if node in places]
                 columns = [column for dof, column in _COLUMNS.items() if first <= dof <= last]
                 held[np.ix_(rows, columns)] = value and value * factor if is_stated else np.inf
+        held[:, 3:6][np.abs(held[:, 3:6]) > _SMALL_ROTATION] = np.inf
         if deck.steps[step - 1].find("BASEMOTION"):
             held[~np.isnan(held)] = np.inf
         held[rows_of(mesh.nodes, mesh.network_nodes)] = np.nan

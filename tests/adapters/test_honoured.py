@@ -71,6 +71,10 @@ CALCULIX_DOUBTS = {
     "option": (PULLED.replace("*CLOAD", "*CLOAD, FOLLOWER"), "FOLLOWER"),
     "element": (ccx.line("T3D3", f"{ccx.SOLID}1\n", "1, 1\nNALL, 2, 3\n") + static(ccx.PULL), "type T3D3"),
     "moment": (ccx.block() + static(ccx.PULL + "7, 6, 1\n"), "drops the moment on node 7"),
+    "moment on a rigid body": (
+        ccx.THEORY["rigid body"][0].replace("10, 1, 0.01", "9, 4, 1"),
+        "at the ROT NODE",
+    ),
     "density": (HEAVY_HALF + static(ccx.GRAVITY), "AIRY has no *DENSITY"),
     "explicit": (ccx.falling("C3D8I"), "gives C3D8I elements the wrong mass"),
     "late support": (PULLED + "*BOUNDARY\n7, 1\n", "nothing with *BOUNDARY after the last *END STEP"),
