@@ -17,14 +17,14 @@ from pathlib import Path
 
 import numpy as np
 
-sys.path += [str(Path(__file__).parents[1]), str(Path(__file__).parents[1] / "tests")]
+sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from calculix_decks import expectations, run_plain
 from support import calculix_theory, nastran_theory, saboteur
 from support.decks import fixed_model
 
-from adapters.nastran.deck import Deck
-from adapters.nastran.equivalents import for_mystran
+from rbdoflow.adapters.nastran.deck import Deck
+from rbdoflow.adapters.nastran.equivalents import for_mystran
 
 KINDS = {
     "calculix": {

@@ -273,7 +273,7 @@ class CalculixAccount:
         reactions = np.where(case.is_free, 0.0, forces - case.applied)
         # A node without rotations takes no moment, whatever holds them.
         reactions[~is_tied & ~np.isin(np.arange(len(forces)), turning), 3:] = 0.0
-        for row in audit.rows_of(mesh.nodes, list(loads.turning_nodes)):
+        for row in audit.rows_of(mesh.nodes, loads.turning_nodes):
             held = ~case.is_free[row, :3]
             reactions[row] = [0, 0, 0, *np.where(held, forces[row, :3] - case.applied[row, 3:], 0.0)]
         applied = np.where(case.is_free & ~is_tied[:, None], forces, np.nan)

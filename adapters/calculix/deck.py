@@ -146,6 +146,23 @@ class Deck:
         steps = ((c.without(option) if option in c.options else c for c in step.cards) for step in self.steps)
         return replace(self, steps=tuple(Step(tuple(cards)) for cards in steps))
 
+    def with_supports_kept(self) -> Self:
+        """Without ``OP=NEW`` in each later step that states all its supports again, rotations among them.
+
+        That means the same, and ccx would free the rotations of shells.
+        """
+        before = _supports(self.model)
+        steps: list[Step] = []
+        for step in self.steps:
+            own = _supports(step.cards)
+            is_renewed = any(card.options.get("OP") == "NEW" for card in step.find("BOUNDARY"))
+            has_rotations = any({"4", "5", "6"}.intersection(row[1:]) for row in before)
+            if is_renewed and steps and has_rotations and before <= own:
+                step = Step(tuple(c.without("OP") if c.keyword == "BOUNDARY" else c for c in step.cards))
+            before = own if is_renewed else before | own
+            steps.append(step)
+        return replace(self, steps=tuple(steps))
+
     def steps_with(self, *keywords: str) -> list[int]:
         """The numbers, from 1, of the steps that hold one of these keywords."""
         return [number for number, step in enumerate(self.steps, 1) if step.find(*keywords)]
@@ -157,6 +174,11 @@ def number(text: str) -> float:
     if len(values) != 1:
         raise ValueError(f"'{text}' is not a number")
     return values[0]
+
+
+def _supports(cards: Iterable[Card]) -> set[tuple[str, ...]]:
+    """The node or set and the directions of each ``*BOUNDARY`` line."""
+    return {tuple(row[:3]) for card in cards if card.keyword == "BOUNDARY" for row in card.rows()}
 
 
 def _data_lines(text: str) -> str:

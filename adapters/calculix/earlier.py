@@ -46,6 +46,8 @@ def _second(run: EarlierRun) -> Mapping[str, str] | None:
     if run.failure:
         return None if _MENDED_REFUSALS.search(run.failure) else {}
     deck = Deck.parse(run.deck)  # it refuses more negative sizes
+    if deck.with_supports_kept() != deck:
+        return None
     for output in (output for output in run.outputs.values() if output.kind.of != "mode"):
         may_peak = (
             output.time in (None, "worst") and not output.kind.is_total and _may_miss_a_peak(deck, output)

@@ -165,6 +165,13 @@ def _known_faults(deck: Deck, mesh: Mesh, sections: Sections) -> Iterator[str]:
     left_over = [f"*{card.keyword}" for card in deck.left_over if not is_harmless(card.keyword)]
     if left_over:
         yield f"CalculiX does nothing with {listed(left_over)} after the last *END STEP. Move it into a step."
+    for card in deck.find("CLOAD", "DLOAD"):
+        names = {row[0] for row in card.rows() if not row[0].isdigit()}
+        kind = "NSET" if card.keyword == "CLOAD" else "ELSET"
+        is_empty = any(mesh.has_set(kind, name) and not mesh.members(kind, name).size for name in names)
+        if is_empty or (not card.data and card.options.get("OP") != "NEW"):
+            yield f"A *{card.keyword} card loads nothing: it has no line, or names an empty set. Fill it or remove it."
+            break
     references = mesh.named("NSET", (card.options.get("REFNODE", "") for card in deck.find("COUPLING")))
     turning = np.union1d(mesh.nodes_of("shell", "beam", "user"), references)
     if (stiff := np.setdiff1d(list(turned_nodes(deck, mesh, ("CLOAD",))[1]), turning)).size:
@@ -181,6 +188,10 @@ def _known_faults(deck: Deck, mesh: Mesh, sections: Sections) -> Iterator[str]:
             f"The material {listed(weightless)} has no *DENSITY, so CalculiX gives its elements no weight and no "
             "inertia. Add one, if only a small one."
         )
+    starts = (card for card in deck.find("INITIALCONDITIONS") if card.options.get("TYPE") == "VELOCITY")
+    moving = mesh.named("NSET", (row[0] for card in starts for row in card.rows()))
+    if (lost := np.intersect1d(moving, mesh.nodes_of("shell", "beam", "plane", "membrane", "truss"))).size:
+        yield f"CalculiX drops the initial velocity of node {listed(lost)}, which is on no solid. Use solid elements."
     kinds = [block.type for block in mesh.blocks() if block.type in NOT_EXPLICIT]
     if kinds and any(map(_is_explicit, deck.steps)):
         yield (

@@ -73,7 +73,11 @@ def table(rows: Rows) -> Table:
 
 def run_job(solver: Solver, deck: Deck, mesh: Mesh, requests: Mapping[int, StepRequests]) -> Job:
     """Run a deck with these requests added; RunFailed unless ccx finished without an error."""
-    messages = _solve(solver, with_requests(deck, mesh, requests))
+    kept = deck.with_supports_kept() if len(deck.steps) > 1 and mesh.blocks("shell", "beam") else deck
+    messages = _solve(solver, with_requests(kept, mesh, requests))
+    if kept.steps != deck.steps:
+        note = "ccx frees held rotations at *BOUNDARY, OP=NEW, so that was left out where the supports stay the same."
+        messages.findings.append(Finding("cards", "warning", note))
     if (path := solver.file(".dat")) is None:
         raise RunFailed("ccx wrote no .dat file")
     try:

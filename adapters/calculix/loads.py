@@ -139,7 +139,7 @@ class Loads:
         """An amplitude in step time keeps the value that it had at the end of its own step."""
         if (amplitude := self._amplitudes.of(source.card)) is None:
             return 1.0
-        periods = [self._period(number) for number in range(1, step + 1)]
+        periods = [self._period(count) for count in range(1, step + 1)]
         return float(amplitude.at(sum(periods) if amplitude.in_total_time else periods[source.step - 1]))
 
     def _period(self, step: int) -> float:
@@ -168,10 +168,10 @@ class Loads:
         return np.where(np.isnan(axes).any(axis=(1, 2), keepdims=True), np.eye(3), axes)
 
     @cached_property
-    def turning_nodes(self) -> dict[int, int]:
-        """The ROT NODE of each rigid body, whose translations are the body's rotations, with its REF NODE."""
+    def turning_nodes(self) -> list[int]:
+        """The ROT NODE of each rigid body, whose translations are the body's rotations."""
         bodies = (card.options for card in self._deck.find("RIGIDBODY"))
-        return {int(body["ROTNODE"]): int(body.get("REFNODE", 0)) for body in bodies if "ROTNODE" in body}
+        return [int(body["ROTNODE"]) for body in bodies if "ROTNODE" in body]
 
     def _concentrated(self, label: str, direction: int, nodes: Ids, sizes: Array) -> Load:
         tensioned = [int(card.options["NODE"]) for card in self._deck.find("PRE-TENSIONSECTION")]
@@ -182,7 +182,7 @@ class Loads:
             raise ValueError("it is no force or moment in known axes")
         rows = rows_of(self._mesh.nodes, nodes)
         vectors = self._axes[rows, (direction - 1) % 3] * sizes[:, None]
-        is_moment = (np.isin(nodes, list(self.turning_nodes)) | (direction > 3))[:, None]
+        is_moment = (np.isin(nodes, self.turning_nodes) | (direction > 3))[:, None]
         return Load(label, rows, np.hstack([vectors * ~is_moment, vectors * is_moment]))
 
     def _distributed(

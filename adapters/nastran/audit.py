@@ -140,6 +140,7 @@ class NastranAccount:
         tables = (printed.table(quantity, subcase) for quantity in ("load", "reaction"))
         applied, reactions = (by_node(case.nodes, table.ids, table.values, fill=0.0) for table in tables)
         # AUTOSPC holds only directions that have no stiffness. A load there is lost, and is no reaction.
+        applied += np.where(case.is_free & (case.applied != 0), reactions, 0.0)
         reactions = np.where(case.is_free, 0.0, reactions)
         noise = np.repeat(
             PRINTED / 20 * np.abs(applied).reshape(-1, 2, 3).max(axis=(0, 2)), 3

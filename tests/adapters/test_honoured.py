@@ -10,12 +10,12 @@ from support import nastran_theory as bdf
 from support.calculix_decks import static
 from support.decks import fixed_model
 
-from adapters.calculix import honoured as calculix
-from adapters.calculix.deck import Deck as CalculixDeck
-from adapters.nastran import honoured as mystran
-from adapters.nastran.bulk import cards
-from adapters.nastran.deck import Deck as NastranDeck
-from adapters.nastran.equivalents import for_mystran
+from rbdoflow.adapters.calculix import honoured as calculix
+from rbdoflow.adapters.calculix.deck import Deck as CalculixDeck
+from rbdoflow.adapters.nastran import honoured as mystran
+from rbdoflow.adapters.nastran.bulk import cards
+from rbdoflow.adapters.nastran.deck import Deck as NastranDeck
+from rbdoflow.adapters.nastran.equivalents import for_mystran
 
 NEEDS = {"calculix": pytest.mark.needs("ccx"), "nastran": pytest.mark.needs("mystran")}
 
@@ -76,6 +76,13 @@ CALCULIX_DOUBTS = {
         "at the ROT NODE",
     ),
     "density": (HEAVY_HALF + static(ccx.GRAVITY), "AIRY has no *DENSITY"),
+    "empty load": (ccx.block() + static(ccx.GRAVITY + "*CLOAD\n"), "A *CLOAD card loads nothing"),
+    "velocity": (
+        ccx.shell("S4")
+        + "*INITIAL CONDITIONS, TYPE=VELOCITY\nTIP, 3, 1\n"
+        + ccx.step("DYNAMIC, DIRECT\n0.1, 0.5", ""),
+        "drops the initial velocity",
+    ),
     "explicit": (ccx.falling("C3D8I"), "gives C3D8I elements the wrong mass"),
     "late support": (PULLED + "*BOUNDARY\n7, 1\n", "nothing with *BOUNDARY after the last *END STEP"),
     "no load": (ccx.block() + static("*CLOAD\n"), "Nothing loads the model in step 1"),
@@ -87,6 +94,10 @@ NASTRAN_DOUBTS = {
     "field": (
         bdf.deck(bdf.sheet(tail=("", "", "", "", 1.0, 2.0, 2.0, 1.0)) + bdf.SHELL + bdf.SOFT),
         "field 4 in line 2 of CQUAD4",
+    ),
+    "moment on a solid": (
+        bdf.deck(bdf.block("CHEXA", "C3D20") + "FORCE,1,3,,900.,1.,0.,0.\nMOMENT,1,3,,1.,0.,0.,1.\n"),
+        "with 1 in direction rz, but the solver with 0",
     ),
     "parameter": (bdf.deck(bdf.ROD + bdf.PULL + "PARAM,LGDISP,1\n"), "PARAM,LGDISP"),
     "command": (bdf.deck(bdf.ROD + bdf.PULL + "TEMPD,2,9.\n", "LOAD = 1\nTEMP(INIT) = 2\n"), "TEMP(INIT)"),

@@ -302,6 +302,12 @@ THEORY = {
         most(step=2),
         PULLED,
     ),
+    "supports of a shell stated again": (
+        shell() + static("*BOUNDARY, OP=NEW\nROOT, 1, 6\n*DLOAD\nEALL, P, 0.001\n") * 2,
+        most("z", step=2),
+        BENT,
+        0.03,
+    ),
     "support fixed where it is": (
         block() + static(PULL) + static("*BOUNDARY, FIXED\nTIP, 1, 1\n*CLOAD, OP=NEW\n"),
         most(step=2),
