@@ -20,11 +20,10 @@ import numpy as np
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
 from calculix_decks import expectations, run_plain
-from support import calculix_theory, nastran_theory, saboteur
-from support.decks import fixed_model
-
 from rbdoflow.adapters.nastran.deck import Deck
 from rbdoflow.adapters.nastran.equivalents import for_mystran
+from support import calculix_theory, nastran_theory, saboteur
+from support.decks import fixed_model
 
 KINDS = {
     "calculix": {

@@ -5,17 +5,16 @@ from collections import defaultdict
 
 import pytest
 from pytest import approx
-from support import calculix_theory as ccx
-from support import nastran_theory as bdf
-from support.calculix_decks import static
-from support.decks import fixed_model
-
 from rbdoflow.adapters.calculix import honoured as calculix
 from rbdoflow.adapters.calculix.deck import Deck as CalculixDeck
 from rbdoflow.adapters.nastran import honoured as mystran
 from rbdoflow.adapters.nastran.bulk import cards
 from rbdoflow.adapters.nastran.deck import Deck as NastranDeck
 from rbdoflow.adapters.nastran.equivalents import for_mystran
+from support import calculix_theory as ccx
+from support import nastran_theory as bdf
+from support.calculix_decks import static
+from support.decks import fixed_model
 
 NEEDS = {"calculix": pytest.mark.needs("ccx"), "nastran": pytest.mark.needs("mystran")}
 
