@@ -30,7 +30,7 @@ from .job import Job, run_job, table
 from .loads import Loads
 from .masses import MEASURED
 from .mesh import Ids, Mesh, union
-from .modes import mode_steps, with_all_modes
+from .modes import missed_modes, mode_steps, with_all_modes
 from .readings import readings, removed
 from .requests import Request, StepRequests
 from .sections import Sections
@@ -104,6 +104,7 @@ class CalculixAccount:
         findings += honoured.findings(
             self._deck, self._mesh, self._sections, [one for one in findings if one.status == "doubt"]
         )
+        findings += self._doubts_of_modes(job)
         responses, state = {}, []
         for step, case in self._cases.items():
             responses[step] = response = self._response(job, expansion, step, case)
@@ -112,7 +113,9 @@ class CalculixAccount:
             self._uncompared += [step] * any(one.status == "not_audited" for one in of_loads)
             state += self._state(job, step, response)
         for steps in {tuple(steps) for output, steps in self._read if _needs_a_load(output)}:
-            if all(step in responses and audit.is_at_rest(responses[step]) for step in steps):
+            if all(
+                step in responses and audit.is_at_rest(self._cases[step], responses[step]) for step in steps
+            ):
                 findings.append(audit.unloaded(self._cases[steps[-1]]))
         return Examination(findings, state)
 
@@ -217,6 +220,13 @@ class CalculixAccount:
             yield Finding("mass", "not_audited", "The volume of some sections cannot be worked out.")
         elif ours:
             yield audit.compare_mass(ours, theirs, _MASS_AGREEMENT, noun)
+
+    def _doubts_of_modes(self, job: Job) -> Iterator[Finding]:
+        """A modal dynamic step works on just the modes that the deck asks for."""
+        before = (self._deck.up_to(step) for step in self._deck.steps_with("MODALDYNAMIC"))
+        for step in sorted({step for deck in before for step in deck.steps_with("FREQUENCY")[-1:]}):
+            if doubt := missed_modes(step, job.printed.modes.get(step, [])):
+                yield Finding("solver", "doubt", doubt)
 
     def _frames(self, job: Job, step: int) -> list[Frame]:
         """The end of the step, or each of its modes. A ``*BUCKLE`` step starts with its static solution."""

@@ -9,6 +9,7 @@ from ..fe.outputs import Output
 from ..fe.revisions import EarlierRun, Revision
 from .amplitudes import LOADS, Amplitudes
 from .deck import TRANSIENT, Deck, number
+from .modes import SHIFT
 
 _DATA_LINES = r".*\n(?:[^*].*\n)*?"
 # Steps that it passed over or read only at their end, and blocks that it took for part of the one before.
@@ -39,14 +40,14 @@ def _first(run: EarlierRun) -> Mapping[str, str] | None:
 
 
 def _second(run: EarlierRun) -> Mapping[str, str] | None:
-    """It read cards in ccx's order, left out networks and cut beams, and doubted missed peaks and preloads."""
+    """It read cards in ccx's order, left out networks and cut beams, and saw missed peaks, modes and preloads."""
     text = _cards(run.deck)
     if _AFTER_THE_STEPS.search(text) or _SET_OF_SETS.search(text):
         return None
     if run.failure:
         return None if _MENDED_REFUSALS.search(run.failure) else {}
     deck = Deck.parse(run.deck)  # it refuses more negative sizes
-    if deck.with_supports_kept() != deck:
+    if deck.with_supports_kept() != deck or _has_low_frequency(run):
         return None
     for output in (output for output in run.outputs.values() if output.kind.of != "mode"):
         may_peak = (
@@ -56,6 +57,12 @@ def _second(run: EarlierRun) -> Mapping[str, str] | None:
         if may_peak or lacks_preload or re.search(r"TYPE=D\b|\*PRE-TENSION.*ELEMENT=", text):
             return None
     return {}
+
+
+def _has_low_frequency(run: EarlierRun) -> bool:
+    """Whether ccx may have missed a mode below one that was read."""
+    read = (run.values.get(name, 0) for name, output in run.outputs.items() if output.result == "frequency")
+    return any((2 * np.pi * np.max(cycles)) ** 2 < 2 * SHIFT for cycles in read)
 
 
 def _may_miss_a_peak(deck: Deck, output: Output) -> bool:

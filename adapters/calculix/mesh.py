@@ -155,9 +155,17 @@ class Mesh:
         ids = np.array([entry for entry in entries if entry.isdigit()], dtype=np.int64)
         return union([ids, *(self._members(kind, name, before) for name in entries if not name.isdigit())])
 
+    def repeated(self, kind: str, name: str) -> Ids:
+        """The ids that a set lists more than once."""
+        ids, counts = np.unique(self._listed(kind, name, np.inf), return_counts=True)
+        return ids[counts > 1]
+
     def _members(self, kind: str, name: str, before: float) -> Ids:
+        return union([self._listed(kind, name, before)])
+
+    def _listed(self, kind: str, name: str, before: float) -> Ids:
         """A set within a set counts as it stood at that place. ccx reads all nodes and elements before any set."""
-        parts = []
+        parts = [np.empty(0, np.int64)]
         for place, card in self._sets.get((kind, name), []):
             if place >= before:
                 break
@@ -169,8 +177,9 @@ class Mesh:
                     parts.append(np.arange(first, min(last, highest) + 1, stride))
             else:
                 entries = card.data.replace(" ", "").replace(",", "\n").upper().split()
-                parts.append(self.named(kind, entries, place))
-        return union(parts)
+                parts.append(np.array([entry for entry in entries if entry.isdigit()], dtype=np.int64))
+                parts += [self._listed(kind, entry, place) for entry in entries if not entry.isdigit()]
+        return np.concatenate(parts)
 
     @cached_property
     def _sets(self) -> dict[tuple[str, str], list[tuple[int, Card]]]:

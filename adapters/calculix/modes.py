@@ -1,6 +1,9 @@
 """The natural frequencies of a CalculiX step, by the numbers that ccx gives the modes."""
 
 from dataclasses import replace
+from math import sqrt, tau
+
+from rbdoflow.evaluation.adapter import RunFailed
 
 from ..fe.kinds import RIGID_MODES
 from ..fe.outputs import Output
@@ -8,13 +11,18 @@ from ..fe.results import only_case
 from ..fe.solver import Solver
 from .dat import Mode
 from .deck import Card, Deck, Step, number
+from .job import run_job
 from .mesh import Mesh
 from .stability import freedom
 
-# ccx finds the eigenvalues nearest zero, so among too few it can miss one that a preload made negative.
+SHIFT = 1.0
+"""ccx finds the eigenvalues that lie nearest this, in the deck's units."""
+_MOST_MODES = 160  # to which a step's own number is raised, in search of the lowest
+# ccx finds the eigenvalues near zero, so among too few it can miss one that a preload made negative.
 _MODES_UNDER_PRELOAD = 10
 # As shares of the highest eigenvalue: below the first one is rounding, and below the second clearly negative.
 _ROUNDING, _NEGATIVE = 1e-8, -1e-6
+_AT_ZERO = 1e-6  # a share of the shift: so small an eigenvalue is that of a rigid mode
 _GAP = 1e5  # at least, between the eigenvalues of a free body's rigid and elastic modes
 
 
@@ -40,6 +48,37 @@ def with_all_modes(deck: Deck, mesh: Mesh) -> Deck:
 
     steps = (Step(tuple(restated(card, step) for card in step.cards)) for step in deck.steps)
     return replace(deck, steps=tuple(steps))
+
+
+def may_lack_lowest(tables: list[list[Mode]]) -> bool:
+    """Whether a mode between zero and those found could lie further from the `SHIFT` than all of them."""
+    reaches = (max(abs(mode.eigenvalue - SHIFT) for mode in table) for table in tables if table)
+    return min(reaches, default=SHIFT) < SHIFT * (1 - _AT_ZERO)
+
+
+def from_the_lowest(tables: list[list[Mode]], solver: Solver, deck: Deck, mesh: Mesh) -> list[list[Mode]]:
+    """The modes of the deck's last step, which is solved for more of them while it `may_lack_lowest`."""
+    step = deck.steps[-1]
+    count = max(map(len, tables), default=0)
+    while step.find("FREQUENCY") and may_lack_lowest(tables) and count < _MOST_MODES:
+        count = min(max(4 * count, _MODES_UNDER_PRELOAD), _MOST_MODES)
+        cards = (Card(c.line, f"{count}\n") if c.keyword == "FREQUENCY" else c for c in step.cards)
+        try:
+            job = run_job(solver, replace(deck, steps=(*deck.steps[:-1], Step(tuple(cards)))), mesh, {})
+        except RunFailed:
+            break  # it has no more modes
+        tables = job.printed.modes.get(len(deck.steps)) or tables
+    return tables
+
+
+def missed_modes(step: int, tables: list[list[Mode]]) -> str | None:
+    """A doubt about all that is found from the modes of a ``*FREQUENCY`` step."""
+    if not may_lack_lowest(tables):
+        return None
+    return (
+        f"CalculiX finds the modes nearest {sqrt(SHIFT) / tau:.3f} cycles per time, so in step {step} it may have "
+        f"missed lower ones. Ask for all modes up to {sqrt(2 * SHIFT) / tau:.3f}, or use a longer unit of time."
+    )
 
 
 def frequencies(

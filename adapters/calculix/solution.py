@@ -14,12 +14,13 @@ from ..fe.results import buckling_factors
 from ..fe.solver import Solver
 from . import faults
 from .buckling import Buckled, buckle
+from .dat import Mode
 from .deck import STATIC, Deck
 from .fields import Fields
 from .history import History
 from .job import Job, run_job
 from .mesh import Ids, Mesh, union
-from .modes import diameters_left_out, frequencies, mode_steps, with_all_modes
+from .modes import diameters_left_out, frequencies, from_the_lowest, missed_modes, mode_steps, with_all_modes
 from .readings import Reading, readings
 from .requests import Request, StepRequests
 from .sections import Sections
@@ -43,6 +44,7 @@ class CalculixSolution:
         self._buckle_steps = steps & set(deck.steps_with("BUCKLE"))
         self._buckled: dict[int, Buckled] = {}
         self._fields: dict[int, Fields] = {}
+        self._tables: dict[int, list[list[Mode]]] = {}
         self._checked: set[int] = set()
 
     def value(self, output: Output) -> float | list[float]:
@@ -53,7 +55,7 @@ class CalculixSolution:
             return output.per_mode(buckling_factors(factors, output.modes))
         if output.result == "frequency":
             (step,) = mode_steps(output, self._deck)
-            tables, deck = self._job(step).printed.modes.get(step, []), self._deck.up_to(step)
+            tables, deck = self._mode_tables(step), self._deck.up_to(step)
             self.warnings += diameters_left_out(tables, deck)
             return output.per_mode(frequencies(tables, output.modes, self._solver, deck, self._mesh))
         return self._history(output).value(output)
@@ -64,6 +66,9 @@ class CalculixSolution:
             history = self._history(output)
             doubts += [self._doubt_of_stress(output, history), self._doubt_of_reaction(output)]
             doubts += [history.doubt(output), faults.without_preload(output, self._deck, self._read(output))]
+        if output.result == "frequency":
+            steps = set(mode_steps(output, self._deck)) & set(self._deck.steps_with("FREQUENCY"))
+            doubts += [missed_modes(step, self._mode_tables(step)) for step in steps]
         if not output.kind.is_total and output.result != "temperature":
             doubts.append(self._skew_beams)
         return doubts
@@ -108,6 +113,12 @@ class CalculixSolution:
             self._buckled[step] = buckle(self._solver, deck, self._mesh, self._modes, self._requests)
             self.warnings += self._buckled[step].job.warnings
         return self._buckled[step]
+
+    def _mode_tables(self, step: int) -> list[list[Mode]]:
+        if step not in self._tables:
+            found = self._job(step).printed.modes.get(step, [])
+            self._tables[step] = from_the_lowest(found, self._solver, self._deck.up_to(step), self._mesh)
+        return self._tables[step]
 
     def _job(self, step: int) -> Job:
         later = [number for number in self._buckle_steps if number >= step]

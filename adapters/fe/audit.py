@@ -22,6 +22,7 @@ Rows = NDArray[np.int64]
 PRINTED = 2e-5
 """The relative error of a sum or a difference of numbers that a solver prints with six or seven digits."""
 _SIDEWAYS = 0.02  # how far the direction of a distributed load may differ, as on a curved shell
+_ROUNDING = 1e-6  # of a solution in double precision, if its stiffness is poorly conditioned
 _REVERSED = "solver's loads, reversed,"
 # As shares of the largest in the model. Rotations are found from the translations of a section's nodes.
 _HELD = {
@@ -281,6 +282,9 @@ def _in_total(case: Case, response: Response, reactions: Array, name: str = "rea
     loads, held = case.to_global(case.applied), case.to_global(np.nan_to_num(reactions))
     noise = np.zeros_like(loads) + response.noise
     slack = PRINTED * (_bound(loads, arms) + _bound(held, arms)) + _scatter(noise, arms)
+    slack[:3] += (
+        _ROUNDING * _bound(loads, arms)[3:] / case.size
+    )  # under moments alone, the forces are all rounding
     slack += response.imbalance * _bound(loads, arms)
     for load in case.loads:
         slack += load.error * _bound(load.values, arms[load.rows])
@@ -328,10 +332,11 @@ def _spelt(resultant: Sequence[float]) -> str:
     return f"the force ({force}) and the moment ({moment})"
 
 
-def is_at_rest(response: Response) -> bool:
-    """Whether nothing moves and no support is loaded."""
-    parts = (response.motion[:, :6], *(() if response.reactions is None else [response.reactions]))
-    return not any(np.nan_to_num(part).any() for part in parts)
+def is_at_rest(case: Case, response: Response) -> bool:
+    """Whether nothing moves, and that is not because all loads act on supports."""
+    is_held = response.reactions is not None and np.nan_to_num(response.reactions).any()
+    should_move = case.applied[case.is_free].any()
+    return not np.nan_to_num(response.motion[:, :6]).any() and bool(should_move or not is_held)
 
 
 def unloaded(case: Case) -> Finding:

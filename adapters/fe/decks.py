@@ -120,7 +120,9 @@ class DeckAdapter(ABC):
         try:
             values = self._context.at(with_arrays(run.inputs))
             command = self._command.render(values) if self._command else []
-            earlier = EarlierRun(self._rendered(values), self._results(values), command, run.failure)
+            earlier = EarlierRun(
+                self._rendered(values), self._results(values), command, run.outputs, run.failure
+            )
             for revision in self.revisions[run.revision :]:
                 if (lacking := revision(earlier)) is None:
                     return None

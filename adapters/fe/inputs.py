@@ -48,6 +48,7 @@ def audit_variant(
     compared = not any(one.check == "loads" and one.status == "not_audited" for one in found.findings)
     loads, sizes = base.account.loads(), base.account.sizes()
     findings, runs = list(found.findings), solver.runs
+    most_runs -= runs - 1  # a deck that the solver first rejects takes as many runs again each time
     passed, skipped, of_loads, others = (list[str]() for _ in range(4))
     for name in variables if compared else base.inputs:
         variant = _varied(base, name, variant_at)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from .outputs import Output
 
@@ -10,12 +11,13 @@ from .outputs import Output
 class EarlierRun:
     """`deck` is the run's deck, rendered anew. `command` is empty for the default solver.
 
-    `failure` is why it failed, if it did.
+    `values` are those that it stored for the outputs. `failure` is why it failed, if it did.
     """
 
     deck: str
     outputs: Mapping[str, Output]
     command: Sequence[str]
+    values: Mapping[str, Any]
     failure: str | None
 
 

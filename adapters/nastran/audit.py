@@ -20,7 +20,7 @@ from .deck import Deck
 from .f06 import MODE_SHAPES, Printed
 from .job import run_job
 from .loads import AT_A_GRID, OF_THE_MASS, Forces, Loads
-from .model import SPRINGS, STRUCTURAL
+from .model import SPRINGS, STRUCTURAL, is_grounded
 from .requests import COMMANDS, Requests, fully_printed
 from .rows import WIDTHS
 
@@ -74,7 +74,7 @@ class NastranAccount:
             findings += audit.compare_supports(case, response)
             findings += self._compare_equations(printed, subcase, case)
             findings += audit.compare_loads(case, response)
-            if self._deck.solution != 103 and audit.is_at_rest(response):
+            if self._deck.solution != 103 and audit.is_at_rest(case, response):
                 findings.append(audit.unloaded(case))
         return Examination(findings, state)
 
@@ -155,7 +155,7 @@ class NastranAccount:
         leaks += ["MPC"] * bool(control.value(r"MPC\b", subcase))
         leaks += [card.label for card in cards(self._model.bulk, "PARAM") if card.text(0) == "INREL"]
         springs = list(cards(self._model.bulk, *SPRINGS))
-        leaks += [card.label for card in springs if not all(card.integer(k) for k in _ends(card))]
+        leaks += [card.label for card in springs if is_grounded(card)]
         leaks += [card.label for card in springs if card.name != "CBUSH" and self._is_skew(card)]
         return next(iter(leaks), ""), next((card.label for card in springs), "")
 
@@ -224,10 +224,6 @@ class NastranAccount:
             for subcase in self._cases:
                 if doubt := doubts.misbuckled(self._model, printed.table("force", subcase)):
                     yield Finding("cards", "doubt", doubt)
-
-
-def _ends(spring: Card) -> tuple[int, int]:
-    return (2, 4) if spring.name in ("CELAS1", "CELAS2") else (2, 3)
 
 
 def _load(label: str, name: str, parts: list[Forces], factor: float, grids: audit.Rows) -> Load:

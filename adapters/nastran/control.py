@@ -94,6 +94,13 @@ class Control:
         """With one more command above the subcases."""
         return replace(self, blocks=self.blocks | {_ABOVE: f"{self.blocks[_ABOVE]}{line}\n"})
 
+    def with_inherited(self, command: str) -> Self:
+        """With a command that stands above the subcases moved into each one that has none of its own."""
+        pattern = re.compile(rf"^ *{command}.*\n", re.MULTILINE)
+        lines = "".join(pattern.findall(self.blocks[_ABOVE]))
+        blocks = {n: block if pattern.search(block) else block + lines for n, block in self.blocks.items()}
+        return replace(self, blocks=blocks | {_ABOVE: pattern.sub("", self.blocks[_ABOVE])})
+
     def set_list(self, number: str, subcase: int | None) -> str:
         """What follows ``SET number =``, as this subcase sees it, or else wherever it stands."""
         pattern = _SET.format(re.escape(number))

@@ -22,7 +22,14 @@ _UNKNOWN_LOADS = ("FORCE1", "FORCE2", "MOMENT1", "MOMENT2", "PLOAD")
 def for_mystran(deck: Deck) -> Deck:
     """The deck's `notes` say what was changed. A deck that needs no change is returned as it is."""
     deck = _without_idle_cards(deck)
-    for change in (_with_nodal_loads, _with_radians, _with_soft_drilling, _with_rbe3_as_equations):
+    for change in (
+        _with_nodal_loads,
+        _with_radians,
+        _with_soft_drilling,
+        _with_rbe3_as_equations,
+        _with_boxes_as_pbars,
+        _with_temperatures_in_subcases,
+    ):
         with suppress(ValueError):  # the solver, or else the audit, says what is wrong with such a card
             deck = change(deck)
     return deck
@@ -103,6 +110,44 @@ def _with_soft_drilling(deck: Deck) -> Deck:
         "MYSTRAN takes PARAM,K6ROT as springs to the ground, which would carry load, so it was lowered to 1."
     )
     return _noted(deck, edited(deck.bulk, ("PARAM",), softened), note)
+
+
+def _with_boxes_as_pbars(deck: Deck) -> Deck:
+    """MYSTRAN finds the torsion constant of a box from the mean of its two wall thicknesses.
+
+    The shear factors are MYSTRAN's own, so that results do not jump where the two thicknesses meet.
+    """
+
+    def general(match: re.Match[str]) -> str:
+        card = Card(match[1], fields(match[0]))
+        width, height, flange, web, added_mass = (card.real(index) for index in range(8, 13))
+        inner_width, inner_height = width - 2 * web, height - 2 * flange
+        if card.text(3) != "BOX" or flange == web or min(flange, web, inner_width, inner_height) <= 0:
+            return match[0]
+        across, up = width - web, height - flange  # of the walls' middle line, for Bredt's formula
+        section = (
+            width * height - inner_width * inner_height,
+            (width * height**3 - inner_width * inner_height**3) / 12,
+            (height * width**3 - inner_height * inner_width**3) / 12,
+            2 * (across * up) ** 2 / (across / flange + up / web),
+            added_mass,
+        )
+        y, z = height / 2, width / 2
+        rest = (y, z, -y, z, -y, -z, y, -z, inner_height / height, inner_width / width)
+        numbers = [*map(nastran_real, section), "", *map(nastran_real, rest)]
+        return Card("PBAR", [*card.fields[:2], *numbers]).in_large_fields()
+
+    note = "MYSTRAN makes a BOX with two wall thicknesses too stiff in torsion, so it was given a PBAR."
+    return _noted(deck, card_pattern("PBARL").sub(general, deck.bulk), note)
+
+
+def _with_temperatures_in_subcases(deck: Deck) -> Deck:
+    """MYSTRAN crashes on a temperature that stands above several subcases."""
+    control = deck.control.with_inherited("TEMP") if len(deck.static_subcases) > 1 else deck.control
+    if control == deck.control:
+        return deck
+    note = "MYSTRAN takes no temperature from above the subcases, so it was written in each of them."
+    return replace(deck, control=control, notes=(*deck.notes, note))
 
 
 def _with_rbe3_as_equations(deck: Deck) -> Deck:

@@ -14,6 +14,7 @@ from .bulk import Card, cards, real
 from .deck import Deck
 from .loads import LOAD_CARDS, Loads
 from .model import FLAT_SHELLS, SOLIDS, STRUCTURAL, is_linear_brick
+from .sections import is_symmetric, shape
 
 
 def _fields(honoured: str) -> frozenset[int] | None:
@@ -65,6 +66,8 @@ CARDS = {
 }
 PARAMETERS = ("AUTOSPC", "K6ROT", "QUAD4TYP", "SOLLIB", "WTMASS")
 COMMANDS = ("SUBCASE", "LOAD", "SPC", "MPC", "METHOD", "TEMPERATURE", "STATSUB")
+# Of the other shapes of PBARL, MYSTRAN 18 has a moment of inertia wrong, by up to 12 times.
+SHAPES = ("ROD", "TUBE", "TUBE2", "BAR", "BOX", "CHAN", "CROSS", "H", "I", "I1", "T", "T1", "T2")
 HEATED = ("CROD", "CONROD", "CBAR", *FLAT_SHELLS, "CHEXA", "CPENTA", "CTETRA")
 
 # Fields that change no result of SOL 101, 103 or 105: damping, allowable stresses, how modes are scaled,
@@ -116,6 +119,7 @@ def findings(deck: Deck) -> list[Finding]:
             *((what, "Leave it out if it does not matter.") for what in dict.fromkeys(_unknown_uses(deck))),
         )
     ]
+    messages += _known_faults(deck)
     passed = Finding("cards", "passed", "MYSTRAN has been shown to honour every card and field.")
     return [Finding("cards", "doubt", message) for message in messages] or [passed]
 
@@ -147,8 +151,41 @@ def _in_use(deck: Deck) -> Iterator[Card]:
             yield card
 
 
+def _is_heated(deck: Deck) -> bool:
+    return any(deck.control.value("TEMP", subcase) for subcase in deck.control.subcases)
+
+
+def _known_faults(deck: Deck) -> Iterator[str]:
+    """Cards that are honoured, but not in these uses."""
+    model = deck.model
+    for card in model.properties:
+        if card.name == "PBARL" and shape(card) not in SHAPES:
+            yield (
+                f"MYSTRAN gives the shape {shape(card)} ({card.label}) wrong moments of inertia, which can be "
+                "several times too high. Write a PBAR."
+            )
+        if card.name == "PCOMP" and _is_heated(deck) and not is_symmetric(card):
+            yield (
+                f"MYSTRAN leaves out the thermal moments of {card.label}, which is not symmetric about its grids. "
+                "Model it with solids, or use another Nastran."
+            )
+    if any(card.text(0) == "QUAD4TYP" and "MITC" in card.text(1) for card in cards(deck.bulk, "PARAM")):
+        for card, _ in model.by_property(model.elements, "CQUAD4"):
+            if card.name == "PSHELL" and card.real(4, 1.0) != 1:
+                yield (
+                    f"MYSTRAN's MITC4 elements ignore the bending ratio 12I/T**3 of {card.label}. "
+                    "Remove PARAM,QUAD4TYP, or use another Nastran."
+                )
+    for command in ("SPC", "MPC"):
+        if len({deck.control.value(rf"{command}\b", subcase) for subcase in deck.static_subcases}) > 1:
+            yield (
+                f"MYSTRAN applies one {command} set to all subcases, also to those that select none. "
+                "Give each of these subcases a model of its own."
+            )
+
+
 def _unknown_uses(deck: Deck) -> Iterator[str]:
-    is_heated = any(deck.control.value("TEMP", subcase) for subcase in deck.control.subcases)
+    is_heated = _is_heated(deck)
     for card in _in_use(deck):
         if card.name == "PARAM":
             is_off = card.text(0) == "INREL" and card.text(1) == "0"

@@ -14,9 +14,11 @@ from ..failures import ending, last_words
 from ..fe.audit import listed
 from ..fe.solver import Solver
 from . import honoured
+from .bulk import cards
 from .deck import Deck
 from .equivalents import for_mystran
 from .f06 import Printed, read_f06
+from .model import is_grounded
 
 # The relative residual U'(KU - P) / U'P is rounding in a held model, and of order 1 in a singular one.
 _LARGEST_EPSILON = 1e-4
@@ -126,6 +128,11 @@ def _advice(printed: Printed, deck: Deck) -> str:
         return f". MYSTRAN does not support {listed(misread)}, and takes it for another card"
     if "NO DECIMAL POINT" in fatal:
         return ". Type a constant as 500.0, or write {{ x | float }}"
-    if unknown and (not fatal or _LACKS_A_CARD.search(fatal)):
+    grounded = [card.label for card in cards(deck.bulk, "CELAS[12]", "CBUSH") if is_grounded(card)]
+    if printed.by_mystran and grounded and (not fatal or "ELAS" in fatal):
+        return (
+            f". MYSTRAN fails on springs to the ground. Give {listed(grounded)} a second grid, and hold that"
+        )
+    if unknown and (not fatal or _LACKS_A_CARD.search(fatal) or any(name in fatal for name in unknown)):
         return f". The likely cause is that MYSTRAN does not support {listed(unknown)}"
     return ""

@@ -9,7 +9,7 @@ from rbdoflow.arrays import Array
 
 from .axes import Axes
 from .bulk import Card, cards
-from .model import BARS, POINT_MASSES, RODS, SOLIDS, SPRINGS, STRUCTURAL, Model
+from .model import BARS, FLAT_SHELLS, POINT_MASSES, RODS, SOLIDS, SPRINGS, STRUCTURAL, Model
 from .sections import LAMINATES, area_and_added_mass, plies
 from .sizes import line_ends, sizes
 
@@ -44,7 +44,12 @@ def _grids_and_offsets(element: Card, axes: Axes) -> list[tuple[int, Array]]:
         return line_ends(element, axes)
     count = {"CTRIA6": 6, "CQUAD8": 8}.get(element.name, 3 if element.name.startswith("CTRIA") else 4)
     numbers = element.fields[2 : None if element.name in SOLIDS else 2 + count]
-    return [(int(number), np.zeros(3)) for number in numbers if number and int(number)]
+    grids, offset = [int(number) for number in numbers if number and int(number)], np.zeros(3)
+    if element.name in FLAT_SHELLS and (height := element.real(3 + count)):
+        corners = [axes.position(grid) for grid in grids]
+        normal = np.cross(corners[2] - corners[0], corners[-1] - corners[1])
+        offset = height * normal / np.linalg.norm(normal)
+    return [(grid, offset) for grid in grids]
 
 
 def _amounts(

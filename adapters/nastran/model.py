@@ -110,3 +110,9 @@ def is_linear_brick(element: Card) -> bool:
     """Whether it is a hexahedron or a wedge with grids only at its corners."""
     corners = {"CHEXA": 8, "CPENTA": 6}.get(element.name)
     return corners is not None and not any(element.fields[2 + corners :])
+
+
+def is_grounded(spring: Card) -> bool:
+    """Whether one of a spring's ends is on no grid."""
+    ends = (2, 4) if spring.name in ("CELAS1", "CELAS2") else (2, 3)
+    return any(spring.text(index) in ("", "0") for index in ends)

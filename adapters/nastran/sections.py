@@ -118,3 +118,10 @@ def plies(card: Card) -> list[Ply]:
         return listed
     mirrored = enumerate(reversed(listed), len(listed) + 1)
     return [*listed, *(Ply(number, p.material, p.thickness, p.angle) for number, p in mirrored)]
+
+
+def is_symmetric(card: Card) -> bool:
+    """Whether a laminate is its own mirror image in the plane of its grids."""
+    layup = [(ply.material, ply.thickness, ply.angle % 180) for ply in plies(card)]
+    half = sum(thickness for _, thickness, _ in layup) / 2
+    return layup == layup[::-1] and abs(card.real(1, -half) + half) <= 1e-3 * half

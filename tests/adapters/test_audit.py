@@ -58,6 +58,7 @@ MOTION = bdf.most("magnitude")
             ("BOUNDARY", 1),
             "holds node 9",
         ),
+        ("calculix", ccx.tube("CAX8"), MOTION, ("DLOAD", 0), "the solver has applied none of its loads"),
         ("calculix", ccx.THEORY["expansion"][0], MOTION, ("TEMPERATURE", 0), "at 7 in temperature"),
         ("calculix", ccx.THEORY["offset shells"][0], MOTION, ("ELEMENT", 9), "It lacks element 102"),
         (
@@ -137,6 +138,14 @@ def test_an_input_that_changes_nothing_is_a_doubt(tmp_path, more, doubt, runs):
     model = solver_model("nastran")(tmp_path, bdf.deck(bdf.ROD + bdf.PULL + more), {"y": MOTION})
     assert doubt in (found := model.audit())
     assert (bool(found), model.audited["runs"]) == (bool(doubt), runs)
+
+
+def test_a_deck_that_is_solved_twice_stays_within_five_runs(tmp_path):
+    rods = "".join(f"CONROD,9{n},1,3,{n},1.\nMAT1,{n},{{{{ E{n} }}}},,0.\n" for n in (2, 3, 4))
+    deck = bdf.deck(bdf.block("CHEXA", "C3D8") + bdf.pressed("CHEXA", "C3D8") + rods)
+    model = solver_model("nastran")(tmp_path, deck, {"y": MOTION}, point=dict.fromkeys(("E2", "E3", "E4"), 1))
+    assert "not tried: E3, E4" in model.audit("not_audited")
+    assert model.audited["runs"] == 4
 
 
 def test_a_yield_stress_that_is_not_reached_is_no_doubt(tmp_path):

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 
+import numpy as np
 import pytest
 from pytest import approx
 from rbdoflow.adapters.calculix import honoured as calculix
@@ -35,6 +36,67 @@ def test_theory_is_met_and_the_audit_has_no_doubt(tmp_path, adapter, case):
     assert not model.audit()
 
 
+def library_bar(shape, *sizes):
+    return (
+        f"{bdf.ENDS}{bdf.SOFT}CBAR,1,1,1,2,0.,1.,0.\nPBARL,1,1,,{shape}\n{bdf.card('', *map(float, sizes))}"
+    )
+
+
+def walls(*rectangles, torsion=None):
+    """A, I1, I2 and J of thin walls, each from its left, right, bottom and top."""
+    edges = np.reshape(rectangles, (-1, 2, 2))
+    sizes, middles = np.diff(edges)[..., 0], edges.mean(axis=2)
+    areas = sizes.prod(axis=1)
+    across, up = areas @ (sizes**2 / 12 + (middles - areas @ middles / areas.sum()) ** 2)
+    return areas.sum(), up, across, torsion or areas @ sizes.min(axis=1) ** 2 / 3
+
+
+def ring(outer, inner):
+    polar = np.pi / 2 * (outer**4 - inner**4)
+    return np.pi * (outer**2 - inner**2), polar / 2, polar / 2, polar
+
+
+FLANGES = ((0, 4, 0, 0.3), (0, 4, 5.7, 6))
+SECTIONS = {
+    "ROD": ([2], ring(2, 0)),
+    "TUBE": ([2, 1.5], ring(2, 1.5)),
+    "TUBE2": ([2, 0.5], ring(2, 1.5)),
+    "BAR": ([1, 6], walls((0, 1, 0, 6), torsion=0.299 * 6)),
+    "BOX": (
+        [4, 6, 0.3, 0.1],
+        walls(*FLANGES, (0, 0.1, 0.3, 5.7), (3.9, 4, 0.3, 5.7), torsion=2 * (3.9 * 5.7) ** 2 / 70),
+    ),
+    "CHAN": ([4, 6, 0.2, 0.3], walls(*FLANGES, (0, 0.2, 0.3, 5.7))),
+    "CROSS": ([3.8, 0.2, 6, 0.3], walls((-0.1, 0.1, -3, 3), (0.1, 2, -0.15, 0.15), (-2, -0.1, -0.15, 0.15))),
+    "H": ([3.6, 0.4, 6, 0.3], walls((0, 0.2, 0, 6), (3.8, 4, 0, 6), (0.2, 3.8, 2.85, 3.15))),
+    "I": ([6, 4, 3, 0.2, 0.3, 0.4], walls(FLANGES[0], (0.5, 3.5, 5.6, 6), (1.9, 2.1, 0.3, 5.6))),
+    "I1": ([3.8, 0.2, 5.4, 6], walls(*FLANGES, (1.9, 2.1, 0.3, 5.7))),
+    "T": ([4, 6, 0.3, 0.2], walls(FLANGES[1], (1.9, 2.1, 0, 5.7))),
+    "T1": ([6, 4, 0.3, 0.2], walls((4, 4.3, -3, 3), (0, 4, -0.1, 0.1))),
+    "T2": ([4, 6, 0.3, 0.2], walls(FLANGES[0], (1.9, 2.1, 0.3, 6))),
+}
+
+
+@pytest.mark.needs("mystran")
+@pytest.mark.parametrize("shape", mystran.SHAPES)
+def test_a_library_section_has_its_stiffness(tmp_path, shape):
+    sizes, right = SECTIONS[shape]
+    deck = bdf.deck(library_bar(shape, *sizes) + "FORCE,1,2,,100.,1.,0.,0.\nMOMENT,1,2,,100.,.5,1.,1.\n")
+    outputs = {f"u{component}": bdf.moves(component) for component in ("x", "rz", "ry", "rx")}
+    found = [1 / motion for motion in fixed_model("nastran", tmp_path, deck, outputs).run().values()]
+    assert found[:3] == approx(right[:3], rel=1e-3)
+    assert found[3] == approx(right[3], rel=0.1 if shape == "CHAN" else 0.025)  # formulas for J differ
+
+
+@pytest.mark.needs("mystran")
+def test_a_box_does_not_jump_where_its_wall_thicknesses_meet(tmp_path):
+    outputs = {"u": bdf.moves("y"), "v": bdf.moves("z"), "s": bdf.STRESS, "r": bdf.reacts("x")}
+    loads = "FORCE,1,2,,1.,1.,2.,3.\nGRAV,1,,0.01,1.,0.,0.\n"
+    decks = (bdf.deck(library_bar("BOX", 4, 6, 0.2, web, 1) + loads) for web in (0.2, 0.2000001))
+    library, general = (fixed_model("nastran", tmp_path, deck, outputs).run() for deck in decks)
+    assert general == approx(library, rel=1e-5)
+
+
 def test_the_table_of_calculix_holds_only_what_those_decks_use():
     used = defaultdict(set)
     for deck in (CalculixDeck.parse(case[0]) for case in ccx.THEORY.values()):
@@ -62,6 +124,9 @@ def test_the_table_of_mystran_holds_only_what_those_decks_use():
 PULLED = ccx.block() + static(ccx.PULL)
 HEAVY_HALF = ccx.block(cells=(2, 1, 1)) + "*ELSET, ELSET=B\n2\n*MATERIAL, NAME=AIRY\n*ELASTIC\n9, 0\n"
 HEAVY_HALF += "*SOLID SECTION, ELSET=B, MATERIAL=AIRY\n"
+BENDING = static("*CLOAD\nTIP, 3, 0.001\n")
+RIGID_TIP = "*NODE\n98, 10, 0, 0\n99\n*RIGID BODY, NSET=TIP, REF NODE=98, ROT NODE=99\n*BOUNDARY\n99, 1, 3\n"
+HEATED_S4 = ccx.shell("S4").replace(ccx.ELASTIC, ccx.ELASTIC + ccx.HEAT)
 CALCULIX_DOUBTS = {
     "card": (
         ccx.block(cards="*DEFORMATION PLASTICITY\n1000, 0, 9, 2, 1\n") + static(ccx.PULL),
@@ -84,6 +149,31 @@ CALCULIX_DOUBTS = {
     ),
     "explicit": (ccx.falling("C3D8I"), "gives C3D8I elements the wrong mass"),
     "late support": (PULLED + "*BOUNDARY\n7, 1\n", "nothing with *BOUNDARY after the last *END STEP"),
+    "repeated node": (
+        ccx.block() + "*NSET, NSET=TIP\n3\n" + static(ccx.PULL),
+        "The set TIP lists 3 more than once",
+    ),
+    "tied rotation": (
+        ccx.beam() + "*EQUATION\n2\n9, 5, 1, 1, 5, -1\n" + BENDING,
+        "node 1, 9 in an *EQUATION",
+    ),
+    "rotary spring": (
+        ccx.beam() + "*ELEMENT, TYPE=SPRING1, ELSET=P\n99, 9\n*SPRING, ELSET=P\n5\n1.\n" + BENDING,
+        "*SPRING on the rotation of node 9",
+    ),
+    "rigid end of a beam": (ccx.beam() + RIGID_TIP + BENDING, "a hinge of node 9."),
+    "rigid edge of a shell": (ccx.shell("S4") + RIGID_TIP + BENDING, "a hinge of node 17, 18."),
+    "gradient": (
+        HEATED_S4 + static("*TEMPERATURE\nNALL, 1, 2\n"),
+        "gradient of a *TEMPERATURE on S4",
+    ),
+    "initial temperature": (ccx.THEORY["expansion"][0].replace("NALL, 0", "ROOT, 0"), "but no initial one"),
+    "modes of a modal step": (
+        ccx.block("C3D20", "*ELASTIC\n1, 0\n")
+        + ccx.MODES
+        + ccx.step("MODAL DYNAMIC\n1, 9", "*CLOAD\nTIP, 3, 0.001\n"),
+        "in step 1 it may have missed lower ones",
+    ),
     "no load": (ccx.block() + static("*CLOAD\n"), "Nothing loads the model in step 1"),
 }
 TIP_LOADED = bdf.column() + "FORCE,1,9,,1.,0.,1.,0.\n"
@@ -102,6 +192,27 @@ NASTRAN_DOUBTS = {
     "command": (bdf.deck(bdf.ROD + bdf.PULL + "TEMPD,2,9.\n", "LOAD = 1\nTEMP(INIT) = 2\n"), "TEMP(INIT)"),
     "thermal field": (bdf.heated(bdf.sheet(load="") + bdf.SHELL + bdf.FIBRES + ",0.001\n"), "line 2 of MAT8"),
     "wedge": (bdf.heated(bdf.block("CPENTA", "C3D15", "PSOLID,1,1\n")), "reduced integration"),
+    "shape": (bdf.deck(library_bar("CHAN1", 3.8, 0.2, 5.4, 6.0) + bdf.PULL), "CHAN1 (PBARL 1) wrong moments"),
+    "heated laminate": (
+        bdf.heated(bdf.sheet(load="") + bdf.SOFT + "PCOMP,1,0.\n,1,0.25,0.,,1,0.25,0.\n"),
+        "thermal moments of PCOMP 1",
+    ),
+    "bending ratio": (
+        bdf.THEORY["bending ratio"][0].replace("ENDDATA", "PARAM,QUAD4TYP,MITC4+\nENDDATA"),
+        "12I/T**3 of PSHELL 1",
+    ),
+    "supports of one subcase": (
+        bdf.deck(bdf.BAR + bdf.PULL + "SPC1,6,6,2\n", "LOAD = 1\nSUBCASE 1\nSPC = 6\nSUBCASE 2\n"),
+        "one SPC set to all subcases",
+    ),
+    "beam": (
+        bdf.deck(bdf.ENDS + bdf.SOFT + "CBEAM,1,1,1,2,0.,1.,0.\nPBEAM,1,1,2.,1.,1.\n" + bdf.PULL),
+        "does not support CBEAM, PBEAM",
+    ),
+    "grounded bush": (
+        bdf.deck(bdf.SPRING + "CBUSH,1,1,2,,,,,0\nPBUSH,1,K,1.,1.,1.,1.,1.,1.\n" + bdf.PULL),
+        "Give CBUSH 1 a second grid",
+    ),
     "no load": (bdf.deck(bdf.ROD + bdf.PULL, ""), "Nothing loads the model in subcase 1"),
 }
 
@@ -109,6 +220,14 @@ NASTRAN_DOUBTS = {
 @pytest.mark.parametrize(("adapter", "case"), cases(calculix=CALCULIX_DOUBTS, nastran=NASTRAN_DOUBTS))
 def test_anything_else_is_a_doubt_that_names_it(tmp_path, adapter, case):
     assert case[1] in fixed_model(adapter, tmp_path, case[0], {"y": bdf.most("x")}).audit()
+
+
+@pytest.mark.needs("ccx")
+def test_a_frequency_that_too_many_modes_hide_is_a_doubt(tmp_path):
+    deck = ccx.beam().replace("1000, 0", "1, 0") + ccx.MODES
+    model = fixed_model("calculix", tmp_path, deck, {"y": ccx.FREQUENCY})
+    model.run()
+    assert "may have missed lower ones" in model.doubts
 
 
 @pytest.mark.needs("mystran")

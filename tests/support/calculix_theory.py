@@ -659,6 +659,18 @@ THEORY = {
         0.02,
     ),
     "frequency": (BAR + MODES, FREQUENCY, 1 / PERIOD, 0.02),
+    "frequency far below the shift": (
+        beam() + step("FREQUENCY\n1", ""),
+        FREQUENCY,
+        3.516 / (200 * pi) * sqrt(20 / 3),
+        0.01,
+    ),
+    "gradient of temperature": (
+        shell().replace(ELASTIC, ELASTIC + HEAT) + static("*TEMPERATURE\nNALL, 1, 2\n"),
+        most("z"),
+        0.1,
+        0.01,
+    ),
     "base motion": (
         BAR
         + "*AMPLITUDE, NAME=R\n0, 0, 10, 0.035, 20, 0.07, 30, 0.07\n"
@@ -708,6 +720,13 @@ THEORY = {
         most("y"),
         0.0015,
         0.02,
+    ),
+    "limited distance": (
+        block(held="*BOUNDARY\nROOT, 1, 3\nTIP, 2, 3\n")
+        + "*NODE\n9, 10.03, 0, 0\n*MPC\nDIST, 2, 2, 2, 1, 1, 1, 9\n"
+        + step("STATIC, DIRECT\n0.1, 1", "*BOUNDARY\n9, 1, 1, 0\n" + PULL, ", NLGEOM"),
+        at_node(2),
+        0.03,
     ),
     "equation removed": (
         block() + "*EQUATION\n2\n3, 1, 1, 2, 1, -2\n" + static(PULL) + static("*EQUATION, REMOVE\n3, 1\n"),

@@ -288,6 +288,16 @@ THEORY = {
     "buckling of bars": (buckling(column() + "FORCE,1,9,,1.,-1.,0.,0.\n"), FACTOR, pi**2 * 40 / 400),
     "heated conrod": (heated(ENDS + SOFT + "CONROD,1,1,2,1,2.\n"), moves("x"), 0.3),
     "heated rod": (deck(ROD + "GRID,3,,9.,9.,9.\nTEMP,1,3,0.,1,30.,2,70.\n", "TEMP = 1\n"), moves("x"), 0.3),
+    "temperature above the subcases": (
+        deck(ROD + PULL + "TEMPD,1,50.\n", "TEMP(LOAD) = 1\nSUBCASE 1\nSUBCASE 2\nLOAD = 1\n"),
+        moves("x") | {"subcase": 2},
+        0.33,
+    ),
+    "moments alone": (
+        deck(sheet(load="0.,1.,0.").replace("FORCE", "MOMENT") + SHELL + SOFT),
+        most("z"),
+        14.4,
+    ),
     "heated bar": (heated(BAR + "SPC1,1,1,2\n"), STRESS, 30),
     **{
         f"{name} pulled": (deck(sheet(name) + SHELL + SOFT), most("x"), 0.06)
@@ -369,6 +379,14 @@ THEORY = {
         reacts("z"),
         -130,
     ),
+    **{
+        f"weight of an offset {name}": (
+            deck(sheet(name, "", tail=("", 0.5)) + SHELL + SOFT + "GRAV,1,,2.,1.,0.,0.\n"),
+            reacts("ry"),
+            -5,
+        )
+        for name in ("CQUAD4", "CTRIA3")
+    },
     "Poisson's ratio": (
         deck(sheet().replace("SPC1,1,123456", UNSTRETCHED) + SHELL + SOFT.replace(",,0.,", ",,0.25,")),
         most("y"),
@@ -425,6 +443,15 @@ THEORY = {
         reacts("z"),
         -130,
         0.005,
+    ),
+    "laminate heated": (
+        heated(
+            sheet(load="").replace("SPC1,1,123456", UNSTRETCHED)
+            + SOFT
+            + "MAT1,2,1000.,,0.\nPCOMP,1,,,,,20.,,SYM\n,1,0.125,0.,,2,0.125,0.\n"
+        ),
+        most("x"),
+        0.15,
     ),
     "laminate buckled": (
         buckling(sheet(load="-1.,0.,0.") + FIBRES + "PCOMP,1,,,,,,,SYM\n,1,0.25\n"),
