@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import pytest
 from pytest import approx
-from support import nastran_theory
+from support import calculix_theory, nastran_theory
 from support.calculix_decks import beam, bent_strip, static, strip
 from support.cli import rbdoflow, summary
 from support.decks import solver_model
@@ -165,3 +165,16 @@ def test_a_revision_costs_only_the_runs_that_it_touches(tmp_path, adapter, deck,
         assert failure in model.failure()
     else:
         assert (model.run()["y"] == -1) == is_reused
+
+
+@pytest.mark.needs("ccx")
+@pytest.mark.parametrize(("stored", "is_reused"), [(0.2, False), (0.3, True)])
+def test_an_earlier_frequency_is_found_again_if_a_lower_one_may_hide(tmp_path, stored, is_reused):
+    deck = calculix_theory.THEORY["frequency"][0]
+    model = solver_model("calculix")(tmp_path, deck, {"y": calculix_theory.FREQUENCY}, point={"x": stored})
+    model.run()
+    store = RunStore(tmp_path / "runs")
+    (run,) = store
+    next(store.root.glob("??/?/*.json")).unlink()
+    store.put(replace(run, outputs={"y": stored}, revision=1))
+    assert (model.run()["y"] == stored) == is_reused
