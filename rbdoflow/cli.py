@@ -85,6 +85,9 @@ def run(
     dry_run: Annotated[
         bool, typer.Option("--dry-run", help="Show the next stages; run nothing and change nothing.")
     ] = False,
+    strict: Annotated[
+        bool, typer.Option("--strict", help="Exit with 1 unless every target is confirmed, with no doubt.")
+    ] = False,
 ) -> None:
     """Run a study. The same command again resumes it."""
     from rbdoflow.runner import driver
@@ -95,7 +98,8 @@ def run(
     results = driver.run(plan, cores, extra)
     if results:
         outcome.print_outcome(plan.folder, results)
-        raise typer.Exit(0 if results.summary["status"] == "converged" else 1)
+        is_good = results.summary["confirmed"] if strict else results.summary["status"] == "converged"
+        raise typer.Exit(0 if is_good else 1)
 
 
 @app.command()

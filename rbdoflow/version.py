@@ -1,3 +1,3 @@
 """The version, which also goes into the digest of every stage file: change it when the state changes."""
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"

@@ -25,6 +25,7 @@ models:
     adapter: calculix
     inputs: [radius, width, thickness, fillet, pull, side]
     prepare: mesh.py:build
+    noise: numerical                  # from remeshing
     template: lug.inp.j2
     outputs:
       at_hole: {result: stress, at: surface, set: HEAD, component: mises, reduce: max}

@@ -9,21 +9,20 @@ import numpy as np
 from rbdoflow.errors import ModelError, RunLimitError
 from rbdoflow.evaluation.evaluator import Evaluator
 from rbdoflow.files import plain
+from rbdoflow.methods.adaptive.discrete.alternatives import alternatives
+from rbdoflow.methods.adaptive.warm_start import with_recent_runs
+from rbdoflow.methods.analysis import analysed
 from rbdoflow.methods.assessment.sampling import separable_capacities
-from rbdoflow.methods.assessment.true_model import analyse_all_modes
-from rbdoflow.methods.baseline import find_baseline, first_state
+from rbdoflow.methods.baseline import find_baseline, first_state, with_final_baseline
+from rbdoflow.methods.check.grid import design_space
+from rbdoflow.methods.check.stage import verify
 from rbdoflow.methods.convergence import undefined_design_error
 from rbdoflow.methods.cycle import Stage, perform
-from rbdoflow.methods.discrete.alternatives import alternatives
 from rbdoflow.methods.ecard import ecard_capacities
 from rbdoflow.methods.record import describe, empty_record
-from rbdoflow.methods.registry import METHODS, in_charge
-from rbdoflow.methods.sampled.warm_start import with_recent_runs
+from rbdoflow.methods.routing import METHODS, in_charge
 from rbdoflow.methods.state import State, Status, from_json, to_json
 from rbdoflow.methods.stopping import decide, give_up
-from rbdoflow.methods.verify.correction import with_curvature
-from rbdoflow.methods.verify.grid import design_space
-from rbdoflow.methods.verify.stage import verify
 from rbdoflow.problem import Formulation, Problem
 
 Record = dict[str, Any]
@@ -77,7 +76,7 @@ def _within_run_limit(stage: Stage, problem: Problem, state: State[Any] | None) 
 def _reliability(problem: Problem, state: State[Any]) -> State[Any]:
     state = replace(state, cycle=state.cycle + 1)
     if problem.study.objective is None:
-        return with_curvature(problem, analyse_all_modes(problem, state), range(problem.modes.size))
+        return analysed(problem, state)
     state = in_charge(problem, state).analyse(state)
     if not np.isfinite(state.current.deterministic_values).all():
         raise undefined_design_error(problem)
@@ -89,5 +88,5 @@ _STAGES: dict[Stage, Callable[[Problem, State[Any]], State[Any]]] = {
     Stage.UPDATE: decide,
     Stage.SHAPE: lambda problem, state: perform(in_charge(problem, state), Stage.SHAPE, state),
     Stage.OPTIMIZE: lambda problem, state: in_charge(problem, state).optimize(state),
-    Stage.VERIFY: verify,
+    Stage.VERIFY: lambda problem, state: with_final_baseline(problem, verify(problem, state)),
 }

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.special import ndtr
 
 from rbdoflow.methods.assessment.targets import Targets, directions, exact_index, first_order_beta
+from rbdoflow.methods.check.warnings import final_warnings
 from rbdoflow.methods.state import CONFIRMED, Analysis, Linearization, MethodUsed, State
-from rbdoflow.methods.verify.warnings import final_warnings
 from rbdoflow.problem import Problem
 from rbdoflow.problem.design_values import DesignValues
 from rbdoflow.problem.random_summary import fit_warnings

@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import TypeAdapter
 
 from rbdoflow.arrays import Array
-from rbdoflow.methods.storable import Flags, Magnitude, Number, Numbers
+from rbdoflow.methods.storable import Flags, Number, Numbers
 from rbdoflow.surrogates.piecewise import Form
 
 CONFIRMED = 0.01
@@ -110,14 +110,12 @@ class Step:
 
 @dataclass(frozen=True)
 class Correction:
-    """How far the betas of the search overstate the true ones. Each event's target is raised by its ``shift``."""
+    """How far FORM's betas overstate SORM's. Each event's target is raised by its ``shift``."""
 
     shift: Numbers
     count: int = 0
     history: dict[int, tuple[Number, Number]] = field(default_factory=dict)
-    """Each event's beta by FORM and its true one at the last correction, for the secant of the next."""
-    checked: Analysis | None = None
-    """The last design that a check showed to meet its targets, though with too much to spare."""
+    """Each event's beta by FORM and by SORM at the last correction, for the secant of the next."""
 
 
 @dataclass(frozen=True)
@@ -130,23 +128,17 @@ class Training:
 
 @dataclass(frozen=True)
 class Learning:
-    """What is known of the expensive models, by name. The sampled method and the check both add to it."""
+    """What is known of the expensive models, by name. The engine and the check both add to it."""
 
     training: dict[str, Training] = field(default_factory=dict)
     recent_runs: dict[str, Numbers] = field(default_factory=dict)
     """The inputs of the latest runs of the other methods, newest first."""
     infill: tuple[tuple[Numbers, int], ...] = ()
     """Designs, each with the number of runs made on its limit surface."""
-    gradients_at: Numbers | None = None
-    """The design of the last runs for the gradients of the objective and the constraints."""
     looked_far_at: Numbers | None = None
     """The design of the last runs far out."""
     earlier_runs: int = 0
     """How many runs of earlier studies the training began with."""
-    widest_move: Magnitude = float("inf")
-    """The move limit beyond which they have misled the search."""
-    is_spread: bool = False
-    """Whether the baseline's rounds were filled with runs all around the mean."""
     checks: int = 0
     check_runs: int = 0
 

@@ -8,11 +8,10 @@ import numpy as np
 from rbdoflow.methods.assessment.form import FormAnalyzer
 from rbdoflow.methods.convergence import Convergence, why_infeasible
 from rbdoflow.methods.protocol import HasConvergence
-from rbdoflow.methods.registry import METHODS, in_charge
-from rbdoflow.methods.sampled.choice import SAMPLED, suits_sampled, to_sampled
+from rbdoflow.methods.routing import METHODS, SAMPLED, in_charge, is_adaptive, is_corrected, to_engine
 from rbdoflow.methods.state import CONFIRMED, Analysis, State, Status, Step
 from rbdoflow.methods.subproblem.move_limits import NEGLIGIBLE_MOVE
-from rbdoflow.methods.verify.correction import correct_targets, never_infeasible_after_correction
+from rbdoflow.methods.target_shift import shift_targets
 from rbdoflow.problem import Problem
 from rbdoflow.reliability.form.batch import EVERYWHERE
 
@@ -28,16 +27,12 @@ def decide(problem: Problem, state: State[Any]) -> State[Any]:
     if problem.study.objective is None:
         return _analysed(problem, state)
     state = in_charge(problem, state).update(state)
-    hands_over = state.method != SAMPLED and suits_sampled(problem)
-    checks_itself = state.method == SAMPLED or problem.study.has_own_search
-    if state.status is Status.CONVERGED and not checks_itself and not hands_over:
-        state = correct_targets(problem, state)
+    if state.status is Status.CONVERGED and not is_adaptive(state) and not is_corrected(problem):
+        state = shift_targets(problem, state)
     # Built anew, since the targets or the method in charge may just have changed.
     if not state.status and isinstance(method := in_charge(problem, state), HasConvergence):
         state = _watch_progress(method.convergence, state)
-    if hands_over:
-        state = to_sampled(problem, state)
-    state = never_infeasible_after_correction(state)
+    state = to_engine(problem, state)
     limit = problem.study.method.max_cycles or _default_cycles(state)
     if not state.status and state.cycle >= limit:
         reason = (
@@ -49,7 +44,7 @@ def decide(problem: Problem, state: State[Any]) -> State[Any]:
 
 
 def _default_cycles(state: State[Any]) -> int:
-    """The sampled method gets its own cycles, however many the search before it took."""
+    """The engine gets its own cycles, however many the search before it took."""
     first, last = state.methods_used[0], state.methods_used[-1]
     if last.method == SAMPLED:
         return last.after_cycles + METHODS[SAMPLED].max_cycles

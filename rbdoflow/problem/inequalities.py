@@ -69,12 +69,16 @@ class ComparisonGroup:
     def models(self) -> list[BlackBox]:
         return [step for step in (*self.steps_before, *self.steps) if isinstance(step, BlackBox)]
 
-    def sides(self, values: Values, call: Call) -> list[tuple[Array, Array]]:
-        """The lesser and the greater side of each comparison."""
+    def scope(self, values: Values, call: Call) -> Values:
+        """Every value that the comparisons read."""
         if self.replaced:
             before = run_steps(self.steps_before, values, call)
             values = values | {n: _like(values[n], f.evaluate(before)) for n, f in self.replaced.items()}
-        scope = run_steps(self.steps, values, call)
+        return run_steps(self.steps, values, call)
+
+    def sides(self, values: Values, call: Call) -> list[tuple[Array, Array]]:
+        """The lesser and the greater side of each comparison."""
+        scope = self.scope(values, call)
         return [
             (comparison.lesser.evaluate(scope), comparison.greater.evaluate(scope))
             for comparison in self.comparisons

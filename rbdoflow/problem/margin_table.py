@@ -1,6 +1,7 @@
 """A list of inequalities as the columns of one array."""
 
 from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -29,12 +30,20 @@ class MarginTable:
         layout = Layout({str(i): sizes[key] for i, key in enumerate(keys)})
         self.size = layout.size
         self.columns = dict(zip(keys, layout.columns.values(), strict=True))
-        self.labels = [label for key in keys for label in Layout({key[-1]: sizes[key]}).labels]
+        self._sizes = {key: sizes[key] for key in keys}
         self.keys = [key for key in keys for _ in range(sizes[key] or 1)]
         self.group_of: Indices = np.zeros(self.size, dtype=int)
         for number, group in enumerate(groups):
             for comparison in group.comparisons:
                 self.group_of[self.columns[comparison.key]] = number
+
+    @cached_property
+    def labels(self) -> list[str]:
+        return [label for key, size in self._sizes.items() for label in Layout({key[-1]: size}).labels]
+
+    def with_sizes(self, sizes: Mapping[Key, int]) -> "MarginTable":
+        """For a margin form that gives only some elements of these inequalities."""
+        return MarginTable(self.groups, list(self._sizes), self._sizes | dict(sizes))
 
     def models(self, columns: Indices | slice = slice(None)) -> list[BlackBox]:
         groups = (self.groups[number] for number in np.unique(self.group_of[columns]))

@@ -22,10 +22,10 @@ class BlackBox(ABC):
     outputs: Layout
     lower: Array
     upper: Array
-    corners: Array
-    """Its inputs at some corners of the variables' ranges."""
     reads_models = False
     """Whether an input comes from another model."""
+    is_noise_numerical = False
+    """Whether the study says that any scatter of its outputs is an artefact."""
 
     def __init__(self, name: str, input_names: Sequence[str], cheap: bool, step: float | None = None) -> None:
         self.name, self.input_names, self.cheap, self.step = name, tuple(input_names), cheap, step
@@ -66,6 +66,7 @@ class DeclaredModel(BlackBox):
         inputs = evaluator.study.described_inputs(model)
         super().__init__(model.name, inputs, evaluator.vectorized(model.name), model.step)
         self._evaluator, self.has_gradients = evaluator, evaluator.has_gradients(model.name)
+        self.is_noise_numerical = model.noise == "numerical"
         self._shapes: Layout | None = None
 
     def call(self, values: Values, rows: int, bulk: bool) -> Values:

@@ -82,6 +82,11 @@ class Problem(Formulation, Responses):
         view.modes = MarginTable(self.grouping.service, keys, self._sizes)
         return view
 
+    def with_tables(self, modes: MarginTable | None = None, deterministic: MarginTable | None = None) -> Self:
+        view = copy.copy(self)
+        view.modes, view.deterministic = modes or self.modes, deterministic or self.deterministic
+        return view
+
     def holding(self, design: Array, held: Mask) -> Self:
         """The same problem with some variables fixed at ``design``, so that gradients spend no runs on them."""
         view = copy.copy(self)
@@ -116,7 +121,7 @@ class Problem(Formulation, Responses):
 
         def margins(u: Array) -> Array:
             values = self.values(design[None], self.random.physical(design[None], u))
-            call = self._call(len(u), 1) if self._respond else lambda model, v: model.call(v, len(u), True)
+            call = self.answering(len(u)) if self._respond else lambda model, v: model.call(v, len(u), True)
             table = self.modes.evaluate(values, len(u), call, self._margin_form, groups)
             return table if everything else table[:, modes]
 
@@ -124,18 +129,42 @@ class Problem(Formulation, Responses):
 
     def margins_of(self, values: Values, rows: int) -> Array:
         """The margins of all modes at rows of `values`."""
-        return self.modes.evaluate(values, rows, self._call(rows, 1), self._margin_form)
+        return self.modes.evaluate(values, rows, self.answering(rows), self._margin_form)
 
     def values(self, designs: Array, x: Array) -> Values:
         return self._constants | self.design.layout.split(designs) | self.random.layout.split(x)
 
     def values_at(self, designs: Array, u: Array) -> Values:
-        """At points of standard normal space. `designs` is one for all, or has a row for each of as many blocks."""
-        if designs.ndim == 1:
-            return self.values(designs[None], self.random.physical(designs[None], u))
-        blocks = np.array_split(u, len(designs))
-        x = [self.random.physical(design[None], block) for design, block in zip(designs, blocks, strict=True)]
-        return self.values(np.repeat(designs, list(map(len, blocks)), axis=0), np.vstack(x))
+        """At points of standard normal space. `designs` is one for all, or has a row for each."""
+        designs = designs[None] if designs.ndim == 1 else designs
+        return self.values(designs, self.random.physical(designs, u))
+
+    def values_at_means(self, designs: Array) -> Values:
+        return self._constants | self.design.layout.split(designs) | self.random.means(designs)
+
+    def inputs_at(self, model: BlackBox, designs: Array, u: Array) -> Array:
+        """The rows of inputs that a model gets at these points and at the means, as far as no run is needed."""
+        seen: list[Array] = [np.empty((0, model.inputs.size))]
+
+        def note(asked: BlackBox, z: Array) -> Array:
+            seen.extend([z[np.isfinite(z).all(axis=1)]] * (asked is model))
+            return np.full((len(z), asked.outputs.size), np.nan)
+
+        self.approximated(note).margins_of(self.values_at(designs, u), len(u))
+        self.approximated(note).deterministic_on_stencil(np.atleast_2d(designs))
+        return np.vstack(seen)
+
+    def probed_inputs(self, model: BlackBox) -> Array:
+        """Those at so many random designs and points that they span every direction in which they can vary."""
+        rng, count = np.random.default_rng(0), 2 * (self.design.size + self.random.dim) + 8
+        designs = self.design.corners(rng.random((count, self.design.size)) < 0.5)
+        between = designs + rng.random(designs.shape) * (self.design.start - designs)
+        designs = np.where(self.design.is_discrete, designs, between)
+        return self.inputs_at(model, designs, rng.standard_normal((count, self.random.dim)))
+
+    def reads_design(self, name: str) -> bool:
+        """Whether this value, or its distribution, changes with the design."""
+        return not self.study.roots([name]).isdisjoint([*self.study.design, *self.random.laws.moving])
 
     def margins_on_stencil(self, designs: Array, x: Array, points: Indices, modes: Indices) -> Array:
         width, group_of = x.shape[1], self.modes.group_of[modes]
@@ -149,17 +178,17 @@ class Problem(Formulation, Responses):
                 count = len(some) * width
                 values = self.values(*(a[some].reshape(count, a.shape[2]) for a in (designs, x)))
                 table = self.modes.evaluate(
-                    values, count, self._call(count, width), self._margin_form, group[None]
+                    values, count, self.answering(count, width), self._margin_form, group[None]
                 )
                 first = np.searchsorted(some, points[rows]) * width
                 margins[rows] = table[first[:, None] + np.arange(width), modes[rows, None]]
         return margins
 
     def deterministic_on_stencil(self, designs: Array) -> Array:
-        values = self._constants | self.design.layout.split(designs) | self.random.means(designs)
-        return self.deterministic.evaluate(values, len(designs), self._call(len(designs), len(designs)))
+        call = self.answering(len(designs), len(designs))
+        return self.deterministic.evaluate(self.values_at_means(designs), len(designs), call)
 
-    def _call(self, rows: int, width: int) -> Call:
+    def answering(self, rows: int, width: int = 1) -> Call:
         """How models answer for ``rows`` rows in stencils of ``width``: by their stand-in, else linearized."""
         respond = self._respond or Linearized(width, self._bulk)
         return lambda model, values: model.outputs.split(respond(model, model.inputs.join(values, rows)))

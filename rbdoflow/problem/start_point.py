@@ -122,5 +122,4 @@ class StartPoint:
         for model, tables in seen.items():
             table = np.where(np.isfinite(np.vstack(tables)), np.vstack(tables), tables[0][0])
             model.lower, model.upper = table.min(axis=0), table.max(axis=0)
-            model.corners = table
             model.reads_models = bool(self._study.roots(model.input_names) & outputs)

@@ -16,6 +16,8 @@ Record = Mapping[str, Any]
 BETA_SLACK = 0.01
 # A sampled pf above this multiple of its target is not called met, however wide its interval.
 PF_SLACK = 1.1
+# A search that finds no limit surface ends at about 37, where floating-point probabilities do.
+NO_SURFACE = 36.0
 
 
 class Standing(Enum):
@@ -26,6 +28,7 @@ class Standing(Enum):
     UNDECIDED = ("check undecided", "caution")
     LOOSE = ("within a wide error", "caution")
     UNCHECKED = ("not checked", "caution")
+    JUST_SHORT = ("just short", "good")
     CLOSE = ("met within error", "good")
     MET = ("met", "good")
     NO_TARGET = ("no target", "neutral")
@@ -88,6 +91,8 @@ class Finding:
             return Standing.SHORT if short else Standing.UNCHECKED
         if self.check.get("meets_target") is None:
             return Standing.UNDECIDED
+        if self.excess(self.check.get("lower")) > 1:
+            return Standing.JUST_SHORT
         if self.excess(self.check.get("pf")) > PF_SLACK:
             return Standing.LOOSE
         return Standing.CLOSE if self.excess(self.check.get("upper")) > 1 else Standing.MET
@@ -108,6 +113,19 @@ class Finding:
             return -math.inf
         known = [beta for beta in (self.beta, self.sampled) if beta is not None]
         return min(known, default=math.inf) - (self.target or 0.0)
+
+    @property
+    def analysed(self) -> tuple[str, str]:
+        """The beta and the pf of the reliability method. Where it found no limit surface, it has neither."""
+        beta, pf = self.beta, self.entry.get("pf")
+        if beta is not None and beta >= NO_SURFACE:
+            return MISSING, MISSING
+        return "~" * bool(self.entry.get("estimated")) + index(beta), probability(pf)
+
+    def interval_text(self) -> str:
+        """Return the check's 95% interval in beta, where it has two ends."""
+        least, most = (beta_of(self.check.get(end)) for end in ("upper", "lower"))
+        return MISSING if least is None or most is None else f"{index(least)} to {index(most)}"
 
     def sampled_text(self) -> tuple[str, str]:
         """Return the check's beta and its pf with the 95% interval, or what is known in their place."""

@@ -1,17 +1,26 @@
 """The few figures and rows that the terminal and a notebook both show."""
 
 from rbdoflow.report.findings import Finding, Record
-from rbdoflow.report.words import change, counted, elements, index, number, probability
+from rbdoflow.report.words import change, counted, elements, index, number
 
 SHOWN = 12
 """The most rows, variables or warnings that fit one screen. The report has them all."""
-LIMIT_STATE_HEADER = ("limit state", "target", "sampled beta", "beta", "pf", "verdict")
+LIMIT_STATE_HEADER = (
+    "limit state",
+    "target",
+    "checked beta",
+    "95% interval",
+    "checked pf",
+    "analysis beta",
+    "verdict",
+)
+"""The analysis is that of the study's `reliability` method, FORM by default."""
 
 
 def limit_state_cells(row: Finding) -> tuple[str, ...]:
     """The cells under `LIMIT_STATE_HEADER`, but for the verdict."""
-    beta = ("~" if row.entry.get("estimated") else "") + index(row.beta)
-    return row.label, index(row.target), row.sampled_text()[0], beta, probability(row.entry.get("pf"))
+    beta, pf = row.sampled_text()
+    return row.label, index(row.target), beta, row.interval_text(), pf.partition(" (")[0], row.analysed[0]
 
 
 def _alternatives(summary: Record) -> list[tuple[str, str]]:

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rbdoflow.report.findings import Finding, Record, Standing, findings
+from rbdoflow.report.findings import Finding, Record, Standing, beta_of, findings
 from rbdoflow.report.words import counted, index, number, probability
 
 _STOPPED = {
@@ -13,6 +13,9 @@ _STOPPED = {
     "infeasible": ("bad", "Infeasible", "No design was found that meets every requirement."),
     "failed": ("bad", "Failed", "The figures, if any, are those reached before the failure."),
 }
+_ASSUMPTION = (
+    "The check of a solver assumes that no failure region, such as a narrow band, lies between all its runs."
+)
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,13 @@ class Verdict:
     tone: str
     headline: str
     detail: str
+
+
+def is_confirmed(summary: Record) -> bool:
+    """Whether the study converged, every target's check says that it is met, and there is no doubt."""
+    targets = [row for row in findings(summary) if row.target is not None]
+    is_met = all(row.check.get("meets_target") is True for row in targets)
+    return summary.get("status") == "converged" and is_met and not summary.get("doubts")
 
 
 def verdict(summary: Record) -> Verdict:
@@ -39,7 +49,9 @@ def verdict(summary: Record) -> Verdict:
     if doubtful := [row for row in targets if row.standing.tone == "caution"]:
         return Verdict("caution", f"{done}, but {_share(doubtful, targets)} not confirmed", _doubt(doubtful))
     subject = {1: "the target", 2: "both targets"}.get(len(targets), f"all {len(targets):,} targets")
-    return Verdict("good", f"{done}, and sampling confirms {subject}", _confirmation(targets))
+    rests_on_runs = any(row.check.get("method") == "surrogate_importance_sampling" for row in targets)
+    detail = "\n".join([_confirmation(targets), *[_ASSUMPTION] * rests_on_runs])
+    return Verdict("good", f"{done}, and sampling confirms {subject}", detail)
 
 
 def sweep_verdict(summary: Record, rows: Sequence[Record]) -> Verdict:
@@ -91,11 +103,22 @@ def _unsure(doubts: Sequence[str]) -> str:
 def _doubt(doubtful: Sequence[Finding]) -> str:
     if row := next((row for row in doubtful if row.check), None):
         found = f"sampling gives pf {row.sampled_text()[1]}, which does not settle it"
-        return f"{row.label}: {found}. Raise verify.runs or lower verify.cov."
+        remedy = (
+            "Some of its runs failed."
+            if row.check.get("undefined")
+            else "Raise verify.runs or lower verify.cov."
+        )
+        return f"{row.label}: {found}. {remedy}"
     return "No sampled check was made on the true model. It takes a verify.mode other than none, and runs to spare."
 
 
 def _confirmation(targets: Sequence[Finding]) -> str:
+    if short := [row for row in targets if row.standing is Standing.JUST_SHORT]:
+        most = max((row.target or 0.0) - (beta_of(row.check["upper"]) or 0.0) for row in short)
+        return (
+            f"On the true model, {_share(short, targets)} just short: the whole 95% interval misses, but by at most"
+            f" {most:.3f} in beta, which is within the allowance of 0.05."
+        )
     close = [row for row in targets if row.standing is Standing.CLOSE]
     if not close:
         return "On the true model, each 95% interval lies wholly on the safe side of its target."

@@ -1,13 +1,12 @@
 """A word at the start of a study whose rounds are much narrower than `--cores`."""
 
 from rbdoflow.evaluation.evaluator import Evaluator
-from rbdoflow.methods.sampled.choice import MOST_DESIGN_VARIABLES
+from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.problem import Formulation
 from rbdoflow.stages.plan import Plan
-from rbdoflow.surrogates.gaussian_process import MOST_OWN_LENGTHS
 
 USUAL_ROUND = 4
-"""About so many runs go side by side in the default method, unless `method.batch` is given."""
+"""With few inputs, about so many runs go side by side, unless `method.batch` is given."""
 
 
 def idle_cores_note(plan: Plan, cores: int) -> str | None:
@@ -18,12 +17,10 @@ def idle_cores_note(plan: Plan, cores: int) -> str | None:
     with Evaluator(study, None) as evaluator:
         solvers = [model for name, model in study.models.items() if not evaluator.vectorized(name)]
         formulation = Formulation(study, evaluator)
-    # A gradient of many variables fills the cores by itself.
-    if formulation.design.size > MOST_DESIGN_VARIABLES or formulation.random.dim > MOST_OWN_LENGTHS:
-        return None
     each = cores // len(plan.cases)
     slots = max((min(each // model.cores, model.max_parallel or each) for model in solvers), default=0)
-    width = study.method.batch or USUAL_ROUND
+    inputs = max(formulation.design.size, formulation.random.dim)
+    width = study.method.batch or max(USUAL_ROUND, int(settings().batch_per_input * inputs))
     if slots < 2 * width:
         return None
     return (

@@ -116,7 +116,7 @@ class Session:
         """After a crash in a stage, leave a summary that says so. The next run removes it."""
         crashed = self.errors and not isinstance(self.errors[0][0], RbdoflowError | OSError)
         if crashed and not self.interrupted:
-            found = results.amend(self.gather(), status="failed", reason=str(self.failure()))
+            found = results.amend(self.gather(), status="failed", confirmed=False, reason=str(self.failure()))
             products.write_summary(self.plan.folder, found)
             products.write_report(self.plan.folder, found)
 

@@ -11,7 +11,7 @@ from rbdoflow.evaluation.store import Run
 from rbdoflow.files import plain
 from rbdoflow.methods import loop
 from rbdoflow.methods.cycle import Stage, next_stage
-from rbdoflow.methods.registry import has_shape_step
+from rbdoflow.methods.routing import has_shape_step
 from rbdoflow.report.page import Results
 from rbdoflow.stages import results
 from rbdoflow.stages.audit import audit_final_design

@@ -10,7 +10,7 @@ from typing import Any
 from rbdoflow.evaluation.evaluator import Evaluator, check_launcher
 from rbdoflow.files import plain
 from rbdoflow.methods import loop
-from rbdoflow.methods.registry import has_shape_step
+from rbdoflow.methods.routing import has_shape_step
 from rbdoflow.stages.records import digest
 from rbdoflow.study import Study, load_study
 from rbdoflow.version import __version__

@@ -9,6 +9,7 @@ from rbdoflow.evaluation.ledger import Ledger
 from rbdoflow.methods.cycle import Stage
 from rbdoflow.methods.state import Status
 from rbdoflow.report.page import Results
+from rbdoflow.report.verdict import is_confirmed
 from rbdoflow.stages import records
 from rbdoflow.stages.products import REPORT
 
@@ -38,7 +39,9 @@ class Point:
 def _blank_summary(provenance: Mapping[str, Any]) -> dict[str, Any]:
     study = provenance["study"]
     head = {"format": records.FORMAT, "name": study["name"], "method": study["method"]["name"]}
-    return head | {"methods_used": [], "cycles": 0} | dict.fromkeys(("status", "reason", *_PARTS))
+    return (
+        head | {"methods_used": [], "cycles": 0} | dict.fromkeys(("status", "reason", "confirmed", *_PARTS))
+    )
 
 
 def without_bulk(stored: Mapping[str, Any]) -> dict[str, Any]:
@@ -77,6 +80,7 @@ def of_case(
     warnings = [*ledger.doubts(), *summary.pop("warnings", []), *_run_warnings(ledger, listing)]
     summary |= {"runs": ledger.totals(), "rounds": ledger.rounds(), "audit": ledger.audits() or None}
     summary |= {"doubts": ledger.doubts(), "warnings": list(dict.fromkeys(warnings))}
+    summary["confirmed"] = is_confirmed(summary)
     return Results(summary, updates, provenance, last.get("design_space"), ledger.failures(), None)
 
 
@@ -116,13 +120,14 @@ def of_sweep(provenance: dict[str, Any], points: list[Point], ledger: Ledger) ->
         for entry in row["summary"]["methods_used"]
     }
     status = min((row["summary"]["status"] for row in rows), key=_WORST_FIRST.index)
-    listed = ("status", "reason", "objective", "total_cost", "design")
+    listed = ("status", "reason", "confirmed", "objective", "total_cost", "design")
     summary = _blank_summary(provenance) | {
         "method": ", ".join(dict.fromkeys(row["summary"]["method"] for row in rows)),
         "methods_used": sorted(used.values(), key=lambda entry: entry["after_cycles"]),
         "cycles": sum(row["summary"]["cycles"] for row in rows),
         "status": status,
         "reason": _sweep_reason(rows, status),
+        "confirmed": all(row["summary"]["confirmed"] for row in rows),
         "sweep": [
             {"values": row["values"], "folder": row["folder"]} | {key: row["summary"][key] for key in listed}
             for row in rows

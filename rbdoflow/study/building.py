@@ -20,7 +20,7 @@ from rbdoflow.study.stock import any_variable
 from rbdoflow.study.study import Study
 from rbdoflow.study.validation import validate
 
-_RUN_SETTINGS = {"timeout", "retries", "cores", "memory", "max_parallel", "keep", "step"}
+_RUN_SETTINGS = {"timeout", "retries", "cores", "memory", "max_parallel", "keep", "step", "noise"}
 
 
 def build(document: Node, path: Path) -> Study:
@@ -51,7 +51,10 @@ def build(document: Node, path: Path) -> Study:
         objective=None if file.objective is None else scope.expression(file.objective, ["objective"]),
         constraints={k: scope.inequality(text, ("constraints", k)) for k, text in file.constraints.items()},
         limit_states={k: targets.limit_state(k, entry, scope) for k, entry in file.limit_states.items()},
-        baseline=targets.replacements(file.baseline.set, ("baseline", "set"), ["random"], scope),
+        baseline=targets.replacements(
+            getattr(file.baseline, "set", {}), ("baseline", "set"), ["random"], scope
+        ),
+        has_baseline=file.baseline != "none",
         system=targets.system(file.system, file.limit_states, scope) if file.system else None,
         failure_cost=None if file.failure_cost is None else scope.number(file.failure_cost, ["failure_cost"]),
         proof_test=targets.proof_test(file.proof_test, scope) if file.proof_test else None,

@@ -117,6 +117,7 @@ class Model:
     max_parallel: int | None = None
     keep: bool = False
     step: float | None = None
+    noise: str | None = None
 
 
 @dataclass(frozen=True)

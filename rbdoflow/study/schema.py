@@ -136,6 +136,10 @@ class ModelEntry(Section):
     max_parallel: Count | None = _key(None, "The most runs at once, for example the number of licences.")
     keep: bool = _key(False, "Keep the folders of runs that succeeded.")
     step: Fraction | None = _key(None, "Relative finite-difference step; by default chosen for the model.")
+    noise: Literal["numerical"] | None = _key(
+        None,
+        "The scatter of its outputs is an artefact, to be smoothed out. Otherwise it counts in the probability.",
+    )
 
 
 class Target(Section):
@@ -260,7 +264,9 @@ class StudyFile(Section):
     )
     constraints: dict[str, str] = _key({}, "Labelled inequalities that must hold at the means.")
     limit_states: dict[str, LimitStateEntry] = _key({}, "Failure modes, by label.")
-    baseline: BaselineEntry = _key(BaselineEntry(), "The safety-factor design.")
+    baseline: BaselineEntry | Literal["none"] = _key(
+        BaselineEntry(), "The safety-factor design. `none` skips it."
+    )
     system: SystemEntry | None = _key(None, "One failure probability for all limit states.")
     failure_cost: Term | None = _key(None, "Minimize objective + this × system failure probability.")
     proof_test: ProofTestEntry | None = _key(None, "A proof test before service.")

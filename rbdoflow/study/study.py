@@ -47,6 +47,7 @@ class Study:
     constraints: dict[str, Inequality]
     limit_states: dict[str, LimitState]
     baseline: dict[str, Expression]
+    has_baseline: bool
     system: System | None
     failure_cost: float | None
     proof_test: ProofTest | None

@@ -61,6 +61,10 @@ class Classifier:
         """That each row lies inside."""
         return np.mean(_features(x) @ self._boundaries.T > 0, axis=1)
 
+    def clearance(self, x: Array) -> Array:
+        """How far outside each row lies."""
+        return -_features(x) @ self._mean / np.linalg.norm(self._mean[1:])
+
     @cached_property
     def _boundaries(self) -> Array:
         """Weights that separate the examples as well as the mean does, drawn by hit-and-run.

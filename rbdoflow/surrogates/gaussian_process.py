@@ -1,35 +1,41 @@
 """Gaussian process regression in Box-Cox inputs, of a response that may consist of several pieces.
 
 The covariance is a linear trend, a square of each input, a rational quadratic kernel with a length per input, and
-a nugget (Rasmussen and Williams 2006, sections 4.2 and 5.4). Each observation carries the label of its piece. Pieces
-have a part of the trend and of the kernel in common, so that one with few points borrows from the others.
+a nugget (Rasmussen and Williams 2006, sections 4.2 and 5.4). While the runs are few for the inputs, the likelihood
+leaves only the trend. Each observation carries the label of its piece. Pieces have a part of the trend and of the
+kernel in common, so that one with few points borrows from the others.
 
-Written by hand because no library fits the inputs' powers together with the kernel. Those powers make the power
-laws of mechanics linear, which saves more runs than any choice of kernel.
+A gradient enters as one observation a short step along each input, as in the indirect gradient-enhanced Kriging of
+Bouhlel and Martins (2019). Its error is a hyperparameter, so that an approximate gradient is only a prior.
+
+Written by hand because no library fits the inputs' powers together with the kernel, or shares one factorization
+among thousands of outputs.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg.lapack import dpotrf, dtrtri
+from scipy.linalg.lapack import dpotrf, dpotri, dtrtri
 from scipy.optimize import minimize
-from scipy.special import exprel
 
 from rbdoflow.arrays import Array, Indices
+from rbdoflow.surrogates.inputs import Inputs
 
-TREND = 2.0
-"""The prior standard deviation of each slope. Inputs and outputs are standardized, so 1 is a steep one."""
-MOST_OWN_LENGTHS = 30
-"""With more inputs, the runs at hand cannot tell a length and a power for each."""
+LEVEL = 2.0
+"""The prior standard deviation of the constant. Inputs and outputs are standardized."""
 PRIOR_INPUTS = 20
-"""A length that all inputs share has its prior for so many."""
+"""The priors are stated for up to so many inputs. With more, distances are longer and each slope is smaller."""
+FITTED_COLUMNS = 64
+"""The hyperparameters are fitted to at most so many of the outputs that share them."""
 CACHED = 24_000
 """So many covariances are computed at once, which stay in the processor's cache."""
+TANGENT_STEP = 0.02
+"""In standard deviations of an input: far above round-off, and too short for curvature to show."""
 
 
-@dataclass(frozen=True)
-class Prior:
+class Prior(NamedTuple):
     """A normal prior on a hyperparameter, and the bounds of its search."""
 
     mean: float
@@ -38,103 +44,111 @@ class Prior:
     upper: float
 
 
-# All but the power are natural logarithms.
-LENGTH = Prior(1.6, 1.0, -1.5, 5.0)
+class Variances(NamedTuple):
+    """The parts of the covariance. Their hyperparameters are the logarithms of the standard deviations."""
+
+    kernel: float
+    squares: float
+    nugget: float
+    own_slopes: float
+    own_kernel: float
+    slopes: float
+    family_squares: float
+    gradient_bias: float
+    gradient_noise: float
+
+
+LOG_LENGTH = Prior(1.6, 1.0, -1.5, 5.0)
 POWER = Prior(0.0, 0.35, -3.0, 2.0)
-AMPLITUDE = Prior(-1.0, 2.0, -11.0, 3.0)
-SQUARES = Prior(-4.0, 2.0, -11.0, 1.0)
-NUGGET = Prior(-7.0, 4.0, -11.0, 0.0)
-OWN_SLOPE = Prior(-1.0, 2.0, -9.0, 1.5)
-OWN_AMPLITUDE = Prior(-3.0, 2.0, -11.0, 3.0)
+PARTS = {
+    "kernel": Prior(-1.0, 2.0, -11.0, 3.0),
+    "squares": Prior(-4.0, 2.0, -11.0, 1.0),
+    "nugget": Prior(-7.0, 4.0, -11.0, 0.0),
+    "own_slopes": Prior(-1.0, 2.0, -9.0, 1.5),
+    "own_kernel": Prior(-3.0, 2.0, -11.0, 3.0),
+    "slopes": Prior(0.7, 0.5, -3.0, 2.0),
+    "family_squares": Prior(-4.0, 2.0, -11.0, 1.0),
+    "gradient_bias": Prior(-6.0, 3.0, -9.0, 1.0),
+    "gradient_noise": Prior(-6.0, 3.0, -7.5, 1.0),
+}
 
 
-class Inputs:
-    """Maps inputs to standardized Box-Cox variables. One that can change its sign is only standardized."""
+@dataclass(frozen=True)
+class Tangents:
+    """The last observations are no runs. Each lies a `TANGENT_STEP` from the run `bases`, along the input `axes`."""
 
-    def __init__(self, z: Array) -> None:
-        middle = np.median(z, axis=0)
-        self.positive = (np.quantile(z, 0.05, axis=0) > 0) & (np.ptp(z, axis=0) > 0)
-        self._middle = np.where(self.positive, middle, 1.0)
-        self._floor = np.maximum(0.3 * z.min(axis=0) / self._middle, 0.05)
-        self._centre, self._unit = np.zeros(z.shape[1]), np.ones(z.shape[1])
-        logarithms = self(z, np.zeros(z.shape[1]))
-        varies = np.ptp(z, axis=0) > 0
-        self._centre = logarithms.mean(axis=0)
-        self._unit = np.where(varies, logarithms.std(axis=0), np.inf)
-
-    def __call__(self, z: Array, powers: Array) -> Array:
-        """(rows, inputs). Below a floor the power law goes on along its tangent, through zero."""
-        x = np.array(z, order="F")
-        varies = (x != x[:1]).any(axis=0)  # in a sample at one design, many inputs do not
-        for k in np.flatnonzero(self.positive):
-            ratio, power = x[: len(x) if varies[k] else 1, k] / self._middle[k], powers[k]
-            held = np.maximum(ratio, self._floor[k])
-            logarithm = np.log(held)
-            growth = np.expm1(power * logarithm) if power else 0.0
-            x[:, k] = (growth / power if power else logarithm) + (ratio / held - 1) * (growth + 1)
-        return (x - self._centre) / self._unit
-
-    def by_power(self, z: Array, powers: Array) -> Array:
-        """The derivative of each variable by its own power."""
-        ratio = z / self._middle
-        held = np.maximum(ratio, self._floor)
-        logarithm = np.log(held)
-        scaled = powers * logarithm
-        slope = logarithm**2 * (exprel(scaled + 1e-4) - exprel(scaled - 1e-4)) / 2e-4
-        return self.positive * (slope + (ratio / held - 1) * np.exp(scaled) * logarithm) / self._unit
+    bases: Indices
+    axes: Indices
 
 
 class GaussianProcess:
     """The posterior of the columns of `y`, each standardized, which share their `hyperparameters`.
 
-    Those are, in order: a log length and a power per input, then the logarithms of the standard deviations of the
-    kernel, the squares, the nugget, a piece's own slopes and its own kernel. `cost` is minus the log posterior.
+    Those are a log length for each input, a power for each, and then those of `Variances`. `cost` is minus the log
+    posterior.
     """
 
-    def __init__(self, inputs: Inputs, z: Array, y: Array, labels: Indices, hyperparameters: Array) -> None:
-        self.inputs, self.z, self.y, self.labels = inputs, z, y, labels
+    def __init__(
+        self,
+        inputs: Inputs,
+        z: Array,
+        y: Array,
+        labels: Indices,
+        hyperparameters: Array,
+        tangents: Tangents | None = None,
+    ) -> None:
+        self.inputs, self.z, self.y, self.labels, self.tangents = inputs, z, y, labels, tangents
         self.hyperparameters, self.pieces, dim = hyperparameters, int(labels.max()) + 1, z.shape[1]
         self._lengths, self._powers = np.exp(hyperparameters[:dim]), hyperparameters[dim : 2 * dim]
-        self._amplitude, self._squares, self._nugget, *own = np.exp(2 * hyperparameters[2 * dim :])
-        self._own_level, self._own_slope, self._own_amplitude = (
-            (TREND**2, *own) if self.pieces > 1 else (0.0, 0.0, 0.0)
-        )
+        self._parts = Variances(*np.exp(2 * hyperparameters[2 * dim :]))
         self._x = inputs(z, self._powers)
+        self._squared = self._x**2
+        members = inputs.families[:, None] == np.flatnonzero(np.bincount(inputs.families) > 1)
+        self._members = members / np.sqrt(members.sum(axis=0))
+        """Sums the squares of each family, which often bend a response alike."""
         self._same = (labels[:, None] == labels) if self.pieces > 1 else np.zeros((1, 1))
         self._products, self._decay = self._x @ self._x.T, self._decay_from(self._x)
-        self._square_products = self._x**2 @ (self._x**2).T
-        covariance = self._covariance(self._products, self._square_products, self._decay**2, self._same)
-        covariance.flat[:: len(z) + 1] += self._nugget + 1e-13 * covariance.diagonal().max()
-        factor, failed = dpotrf(covariance, lower=1, clean=1, overwrite_a=1)
+        self._kernel = self._decay**2
+        square_products = self._mixed(self._squared) @ self._squared.T
+        covariance = self._covariance(self._products, square_products, self._kernel, self._same)
+        self._add_errors(covariance)
+        self._factor, failed = dpotrf(covariance.T, lower=1, clean=1, overwrite_a=1)
         if failed:
             raise np.linalg.LinAlgError("the covariance is not positive definite")
-        self._root = dtrtri(factor, lower=1)[0]
+        self._root = dtrtri(self._factor, lower=1)[0]
         self._weights = self._root.T @ (self._root @ y)
-        mean, std = _priors(dim)[:2]
+        mean, std = _priors(inputs)[:2]
         self._prior_slopes = (hyperparameters - mean) / std**2
         squares = np.maximum(np.sum(y * self._weights, axis=0), 1e-12)
         self.column_scales = np.sqrt(squares / len(y)) if y.shape[1] > 1 else np.ones(1)
         """Factors on every standard deviation: some elements of a vector are far smoother than others."""
         misfit = np.mean(squares / self.column_scales**2 + 2 * len(y) * np.log(self.column_scales))
         misfit += self._prior_slopes @ (hyperparameters - mean)
-        self.cost = float(misfit / 2 + np.log(factor.diagonal()).sum())
+        self.cost = float(misfit / 2 + np.log(self._factor.diagonal()).sum())
 
     @classmethod
     def fit(
-        cls, inputs: Inputs, z: Array, y: Array, labels: Indices, start: Array | None, steps: int = 25
+        cls,
+        inputs: Inputs,
+        z: Array,
+        y: Array,
+        labels: Indices,
+        start: Array | None,
+        steps: int = 25,
+        tangents: Tangents | None = None,
     ) -> "GaussianProcess":
         """Maximize the posterior of the hyperparameters, from `start` or from their prior means."""
-        dim = z.shape[1]
-        mean, std, lower, upper = _priors(dim)
-        start = np.r_[mean[:-3], -4.0, mean[-2:]] if start is None else start
-        # One free variable for each hyperparameter, or one for all lengths and one for all powers.
-        groups = np.arange(len(mean)) if dim <= MOST_OWN_LENGTHS else np.r_[[0] * dim, [1] * dim, 2:7]
+        mean, std, lower, upper = _priors(inputs)
+        start = _with_nugget(mean, -4.0) if start is None else start
+        count = inputs.groups.max() + 1
+        groups = np.r_[inputs.groups, inputs.groups + count, 2 * count + np.arange(len(PARTS))]
         first, scale = np.unique(groups, return_index=True)[1], np.minimum(std, 1.0)
-        tried: list[GaussianProcess] = []
+        scale = np.minimum(scale, scale[first][groups] / np.sqrt(np.bincount(groups))[groups] * 2)
+        some, tried = y[:, :: -(-y.shape[1] // FITTED_COLUMNS)], list[GaussianProcess]()
 
         def cost(free: Array) -> tuple[float, Array]:
             try:
-                process = cls(inputs, z, y, labels, free[groups] * scale)
+                process = cls(inputs, z, some, labels, free[groups] * scale, tangents)
             except np.linalg.LinAlgError:
                 return 1e9, np.zeros(len(free))
             tried[:] = [min([*tried, process], key=lambda one: one.cost)]
@@ -143,22 +157,23 @@ class GaussianProcess:
         bounds = np.column_stack([lower / scale, upper / scale])[first]
         options = {"maxfun": steps, "maxiter": steps, "ftol": 1e-4, "maxls": 6}
         minimize(cost, (start / scale)[first], jac=True, method="L-BFGS-B", bounds=bounds, options=options)
-        return tried[0] if tried else cls(inputs, z, y, labels, np.r_[mean[:-3], -2.0, mean[-2:]])
+        if tried and some.shape == y.shape:
+            return tried[0]
+        return cls(
+            inputs, z, y, labels, tried[0].hyperparameters if tried else _with_nugget(mean, -2.0), tangents
+        )
 
     @property
     def nugget(self) -> float:
         """The standard deviation of what varies from one run to the next, however close they are."""
-        return float(np.sqrt(self._nugget))
+        return float(np.sqrt(self._parts.nugget))
 
     def predict(self, z: Array) -> Array:
         """The mean of every piece, as (rows, pieces, columns)."""
         x = self.inputs(z, self._powers)
         levels, slopes, squares, weights = self._coefficients
-        means, terms, block = (
-            levels + x @ slopes + (x * x) @ squares,
-            self._distance_terms(x),
-            CACHED // len(self.z) + 1,
-        )
+        means, terms = levels + x @ slopes + (x * x) @ squares, self._distance_terms(x)
+        block = max(CACHED // len(self.z), 64)
         for start in range(0, len(x), block):
             table = terms[start : start + block] @ self._observed_terms
             table *= table
@@ -168,7 +183,7 @@ class GaussianProcess:
     def predict_std(self, z: Array, labels: Indices) -> Array:
         """The standard deviation of the mean of one piece at each row. The nugget is not part of it."""
         x, variances = self.inputs(z, self._powers), np.empty(len(z))
-        block = CACHED // len(self.z) + 1
+        block = max(CACHED // len(self.z), 64)
         for start in range(0, len(x), block):
             rows = slice(start, start + block)
             explained = self._between(x[rows], labels[rows]) @ self._root.T
@@ -180,31 +195,36 @@ class GaussianProcess:
 
         The means and the standard deviations, nugget included, are both (observations, pieces).
         """
-        inverse = self._root.T @ self._root
-        precision = inverse.diagonal()
+        precision = np.einsum("ij,ij->j", self._root, self._root)
         means, variances = self.predict(self.z)[:, :, 0], np.empty((len(self.z), self.pieces))
         for piece in range(self.pieces):
             explained = self._between(self._x, np.full(len(self.z), piece)) @ self._root.T
             influence = np.einsum("ij,ji->i", explained, self._root)
             means[:, piece] -= influence * self._weights[:, 0] / precision
             known = self._prior_variance(self._x) - np.einsum("ij,ij->i", explained, explained)
-            variances[:, piece] = np.maximum(known, 0.0) + influence**2 / precision + self._nugget
+            variances[:, piece] = np.maximum(known, 0.0) + influence**2 / precision + self._parts.nugget
         return means, np.sqrt(variances)
 
     @cached_property
     def _coefficients(self) -> tuple[Array, Array, Array, Array]:
         """The levels, slopes, squares and kernel weights, with one column for each piece and column of `y`."""
-        member = (self.labels[:, None] == np.arange(self.pieces))[:, :, None]
+        parts, member = self._parts, (self.labels[:, None] == np.arange(self.pieces))[:, :, None]
 
         def weighted(common: float, own: float) -> Array:
-            return ((common + own * member) * self._weights[:, None]).reshape(len(self.z), -1)
+            factors = common + own * (self.pieces > 1) * member
+            return (factors * self._weights[:, None]).reshape(len(self.z), -1)
 
         return (
-            weighted(TREND**2, self._own_level).sum(axis=0),
-            self._x.T @ weighted(TREND**2, self._own_slope),
-            (self._x**2).T @ weighted(self._squares, 0.0),
-            weighted(self._amplitude, self._own_amplitude),
+            weighted(LEVEL**2, LEVEL**2).sum(axis=0),
+            self._x.T @ weighted(parts.slopes, parts.own_slopes),
+            self._mixed(self._squared).T @ weighted(1.0, 0.0),
+            weighted(parts.kernel, parts.own_kernel),
         )
+
+    def _mixed(self, squares: Array) -> Array:
+        """Rows of squared inputs, times the prior covariance of their coefficients."""
+        common = (squares @ self._members) @ self._members.T
+        return self._parts.squares * squares + self._parts.family_squares * common
 
     def _decay_from(self, x: Array) -> Array:
         """1 / (1 + r^2 / 4) from each row to each observation. Its square is the kernel."""
@@ -222,46 +242,87 @@ class GaussianProcess:
         return np.vstack([-2 * b.T, np.ones(len(b)), (b * b).sum(axis=1)])
 
     def _covariance(self, products: Array, square_products: Array, kernel: Array, same: Array) -> Array:
-        common = TREND**2 * (1 + products) + self._squares * square_products + self._amplitude * kernel
+        parts = self._parts
+        common = LEVEL**2 + parts.slopes * products + square_products + parts.kernel * kernel
         if self.pieces == 1:
             return common
-        return common + same * (self._own_level + self._own_slope * products + self._own_amplitude * kernel)
+        return common + same * (LEVEL**2 + parts.own_slopes * products + parts.own_kernel * kernel)
 
     def _between(self, x: Array, labels: Indices) -> Array:
-        same = labels[:, None] == self.labels
-        return self._covariance(x @ self._x.T, x**2 @ (self._x**2).T, self._decay_from(x) ** 2, same)
+        same, squares = labels[:, None] == self.labels, self._mixed(x * x) @ self._squared.T
+        return self._covariance(x @ self._x.T, squares, self._decay_from(x) ** 2, same)
 
     def _prior_variance(self, x: Array) -> Array:
-        return self._covariance(
-            (x * x).sum(axis=1), ((x * x) ** 2).sum(axis=1), np.ones(len(x)), np.ones(len(x))
-        )
+        squares, ones = x * x, np.ones(len(x))
+        return self._covariance(squares.sum(axis=1), (self._mixed(squares) * squares).sum(axis=1), ones, ones)
+
+    @cached_property
+    def _error_patterns(self) -> tuple[Array, Array]:
+        """Which observations share the noise of one run, and which tangents the error of one input's slope."""
+        assert self.tangents
+        bases = np.r_[np.arange(len(self.z) - len(self.tangents.bases)), self.tangents.bases]
+        return bases[:, None] == bases, TANGENT_STEP**2 * (self.tangents.axes[:, None] == self.tangents.axes)
+
+    def _add_errors(self, covariance: Array) -> None:
+        parts, diagonal = self._parts, np.einsum("ii->i", covariance)
+        diagonal += 1e-13 * diagonal.max()
+        if not self.tangents:
+            diagonal += parts.nugget
+            return
+        (same_run, same_axis), count = self._error_patterns, len(self.tangents.axes)
+        covariance += parts.nugget * same_run
+        covariance[-count:, -count:] += parts.gradient_bias * same_axis
+        diagonal[-count:] += parts.gradient_noise * TANGENT_STEP**2
 
     def _gradient(self) -> Array:
         """Of `cost` by the hyperparameters: half the trace of (K^-1 - w w') dK (Rasmussen and Williams, 5.9)."""
-        weights = self._weights / self.column_scales
-        w = self._root.T @ self._root - weights @ weights.T / self.y.shape[1]
-        own, kernel, scaled = w * self._same, self._decay**2, self._x / self._lengths
-        pull = (self._amplitude * w + self._own_amplitude * own) * kernel * self._decay
+        parts, weights, inverse = self._parts, self._weights / self.column_scales, dpotri(self._factor, 1)[0]
+        w = inverse + np.tril(inverse, -1).T - weights @ weights.T / self.y.shape[1]
+        scaled, by_squares = self._x / self._lengths, w @ self._squared
+        by_kernel, by_products, traces = parts.kernel * w, parts.slopes * w, dict.fromkeys(PARTS, 0.0)
+        if self.pieces > 1:
+            own = w * self._same
+            by_kernel, by_products = by_kernel + parts.own_kernel * own, by_products + parts.own_slopes * own
+            traces |= {"own_slopes": np.vdot(own, self._products), "own_kernel": np.vdot(own, self._kernel)}
+        pull = by_kernel * self._kernel * self._decay
         by_scaled = pull @ scaled - pull.sum(axis=1)[:, None] * scaled
-        by_x = by_scaled / self._lengths + (TREND**2 * w + self._own_slope * own) @ self._x
-        by_x += 2 * self._squares * (w @ self._x**2) * self._x
+        by_x = by_scaled / self._lengths + by_products @ self._x + 2 * self._mixed(by_squares) * self._x
+        traces |= {
+            "kernel": np.vdot(w, self._kernel),
+            "slopes": np.vdot(w, self._products),
+            "squares": np.vdot(by_squares, self._squared),
+            "family_squares": np.vdot(by_squares @ self._members, self._squared @ self._members),
+            "nugget": np.trace(w),
+        }
+        if self.tangents:
+            (same_run, same_axis), count = self._error_patterns, len(self.tangents.axes)
+            traces |= {
+                "nugget": w[same_run].sum(),
+                "gradient_bias": np.vdot(w[-count:, -count:], same_axis),
+                "gradient_noise": TANGENT_STEP**2 * w.diagonal()[-count:].sum(),
+            }
         slopes = np.r_[
             -(by_scaled * scaled).sum(axis=0),
             (by_x * self.inputs.by_power(self.z, self._powers)).sum(axis=0),
-            self._amplitude * np.vdot(w, kernel),
-            self._squares * np.vdot(w, self._square_products),
-            self._nugget * np.trace(w),
-            self._own_slope * np.vdot(own, self._products),
-            self._own_amplitude * np.vdot(own, kernel),
+            np.multiply(parts, list(traces.values())),
         ]
         return slopes + self._prior_slopes
 
 
-def _priors(dim: int) -> Array:
+def _priors(inputs: Inputs) -> Array:
     """The rows are the means, standard deviations, lower and upper bounds of the hyperparameters."""
-    priors = [*[LENGTH] * dim, *[POWER] * dim, AMPLITUDE, SQUARES, NUGGET, OWN_SLOPE, OWN_AMPLITUDE]
-    table = np.array([[prior.mean, prior.std, prior.lower, prior.upper] for prior in priors]).T
-    if dim > MOST_OWN_LENGTHS:  # distances grow with the root of the dimension, and tied priors count once
-        table[[0, 3], :dim] += np.log(dim / PRIOR_INPUTS) / 2
-        table[1, : 2 * dim] *= np.sqrt(dim)
+    dim = len(inputs.groups)
+    table = np.array([*[LOG_LENGTH] * dim, *[POWER] * dim, *PARTS.values()]).T
+    widening = np.log(max(dim / PRIOR_INPUTS, 1.0)) / 2
+    table[[0, 3], :dim] += widening
+    table[[0, 2], 2 * dim + Variances._fields.index("slopes")] -= widening
+    table[1, : 2 * dim] *= np.tile(
+        np.sqrt(np.bincount(inputs.groups))[inputs.groups], 2
+    )  # tied ones count once
     return table
+
+
+def _with_nugget(hyperparameters: Array, nugget: float) -> Array:
+    changed = hyperparameters.copy()
+    changed[Variances._fields.index("nugget") - len(PARTS)] = nugget
+    return changed

@@ -4,52 +4,86 @@ from enum import StrEnum
 
 import numpy as np
 
-from rbdoflow.arrays import Array
+from rbdoflow.arrays import Array, Mask
 
 LARGEST_LOGARITHM = 600.0
+KNEE = 0.9
+"""The inverse hyperbolic sine is straight up to this quantile of an output's magnitude, or of its neighbours'."""
+ROUGH, ROUGHER = 0.05, 1.5
+"""A plane misses the logarithm of an output that nears zero: by the first, and by the second times its neighbours'."""
 
 
 class OutputScale(StrEnum):
     """Each is increasing, so that the greatest of several pieces is the greatest on any scale."""
 
     LINEAR = "y"
-    LOG = "log(y)"
-    LOG_OF_NEGATIVE = "-log(-y)"
+    LOG = "log(y), or -log(-y)"
     LOG_OF_USAGE = "-log(1 - y)"  # of a program that prints 1 - load / capacity
     LOG_OF_FACTOR = "log(1 + y)"  # of one that prints capacity / load - 1
+    ASINH = "asinh(y / knee)"  # of stresses in which the loads may cancel
 
     @classmethod
-    def candidates(cls, y: Array) -> list["OutputScale"]:
-        """The linear scale, and those logarithms that the values (runs, columns) allow."""
-        for scale in (cls.LOG, cls.LOG_OF_NEGATIVE):
-            if scale.suits(y):
-                return [scale, cls.LINEAR]
-        return [scale for scale in cls if scale.suits(y)]
+    def candidates(cls, y: Array, may_vanish: bool = False) -> list["OutputScale"]:
+        """The linear scale, and those others that the values (runs, columns) allow."""
+        if may_vanish:
+            return [cls.ASINH]
+        if cls.LOG.suits(y):
+            return [cls.LOG, cls.LINEAR]
+        return [scale for scale in cls if scale.suits(y) and scale is not cls.ASINH]
 
     def suits(self, y: Array) -> bool:
-        return self is OutputScale.LINEAR or bool((self._distance(y) > 0).all())
+        return Warp(self, y).is_defined
 
-    def warp(self, y: Array) -> Array:
-        return y if self is OutputScale.LINEAR else _SHAPES[self][1] * np.log(self._distance(y).clip(1e-300))
+
+class Warp:
+    """A scale, with what it needs to know of the outputs (runs, columns): each column's sign and magnitude."""
+
+    def __init__(self, scale: OutputScale, y: Array) -> None:
+        self.scale = scale
+        shapes = {OutputScale.LOG_OF_USAGE: (1.0, -1.0), OutputScale.LOG_OF_FACTOR: (-1.0, 1.0)}
+        self._origin = shapes[scale][0] if scale in shapes else 0.0
+        self._sign: Array | float = shapes[scale][1] if scale in shapes else np.sign(y[0])
+        if scale is OutputScale.ASINH:
+            sizes = np.quantile(np.abs(y), KNEE, axis=0)
+            self._knee = np.maximum(sizes, np.median(sizes)) + 1e-300
+        is_logarithm = scale not in (OutputScale.LINEAR, OutputScale.ASINH)
+        self.is_defined = not is_logarithm or bool((self._distance(y) > 0).all())
+
+    def __call__(self, y: Array) -> Array:
+        if self.scale is OutputScale.ASINH:
+            return np.arcsinh(y / self._knee)
+        return y if self.scale is OutputScale.LINEAR else self._sign * np.log(self._distance(y).clip(1e-300))
 
     def restore(self, warped: Array) -> Array:
-        if self is OutputScale.LINEAR:
+        if self.scale is OutputScale.LINEAR:
             return warped
-        origin, sign = _SHAPES[self]
-        return origin + sign * np.exp(np.minimum(sign * warped, LARGEST_LOGARITHM))
+        if self.scale is OutputScale.ASINH:
+            grown = np.exp(warped.clip(-LARGEST_LOGARITHM, LARGEST_LOGARITHM))
+            return (grown - 1 / grown) * (self._knee / 2)
+        return self._origin + self._sign * np.exp(np.minimum(self._sign * warped, LARGEST_LOGARITHM))
 
-    def log_slope(self, y: Array) -> Array:
-        """log(d warped / d y)."""
-        return np.zeros_like(y) if self is OutputScale.LINEAR else -np.log(self._distance(y))
+    def slope(self, y: Array) -> Array:
+        """d warped / d y."""
+        if self.scale is OutputScale.ASINH:
+            return 1 / np.hypot(y, self._knee)
+        return np.ones_like(y) if self.scale is OutputScale.LINEAR else 1 / self._distance(y)
 
     def _distance(self, y: Array) -> Array:
-        origin, sign = _SHAPES[self]
-        return sign * (y - origin)
+        return self._sign * (y - self._origin)
 
 
-_SHAPES = {
-    OutputScale.LOG: (0.0, 1.0),
-    OutputScale.LOG_OF_NEGATIVE: (0.0, -1.0),
-    OutputScale.LOG_OF_USAGE: (1.0, -1.0),
-    OutputScale.LOG_OF_FACTOR: (-1.0, 1.0),
-}
+def may_vanish(x: Array, y: Array) -> Mask:
+    """Which of many like outputs change their sign, or come so near zero that their logarithm is rough.
+
+    That is judged by the leave-one-out errors of a plane in the standardized inputs `x`.
+    """
+    vanishes: Mask = (y.min(axis=0) <= 0) & (y.max(axis=0) >= 0)
+    if not vanishes.all():
+        basis, sizes, _ = np.linalg.svd(np.column_stack([np.ones(len(x)), x]), full_matrices=False)
+        basis *= np.sqrt(sizes**2 / (sizes**2 + 1e-3))
+        logarithms = np.log(np.abs(y[:, ~vanishes]))
+        logarithms -= logarithms.mean(axis=0)
+        errors = (logarithms - basis @ (basis.T @ logarithms)) / (1 - (basis**2).sum(axis=1, keepdims=True))
+        errors = np.sqrt(np.mean(errors**2, axis=0))
+        vanishes[~vanishes] = errors > max(ROUGH, ROUGHER * np.median(errors))
+    return vanishes

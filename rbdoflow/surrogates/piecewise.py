@@ -4,7 +4,7 @@ A peak stress is the greatest of several smooth pieces, a safety factor the leas
 behind a boundary. One Gaussian process holds all the pieces. `piecewise_fit` finds them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from functools import cached_property
 
@@ -12,10 +12,11 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 from scipy.special import log_ndtr
 
-from rbdoflow.arrays import Array, Indices
+from rbdoflow.arrays import Array, Indices, Mask
 from rbdoflow.surrogates.classifier import Classifier
-from rbdoflow.surrogates.gaussian_process import MOST_OWN_LENGTHS, GaussianProcess, Inputs
-from rbdoflow.surrogates.output_scale import OutputScale
+from rbdoflow.surrogates.gaussian_process import TANGENT_STEP, GaussianProcess, Tangents
+from rbdoflow.surrogates.inputs import Inputs
+from rbdoflow.surrogates.output_scale import OutputScale, Warp
 
 PIECE_COST = 6.0
 """The log likelihood that each further piece must gain: sorting runs freely into pieces always gains some."""
@@ -25,8 +26,10 @@ RELABELLINGS = 4
 REACH = 3.0
 TWINS = 0.04
 """Runs this close, in standard deviations of each input, differ by little but noise."""
-STRAIGHT = 0.02
-"""Three errors lie on a line if they miss it by less than this share of their range. Noise seldom does."""
+STRAIGHT = 0.01
+"""Three outputs lie on a line if they miss it by less than this share of the nugget. Noise does once in a hundred."""
+SKEWNESS_PRIOR = 20
+"""The noise is taken to be symmetric with the weight of so many runs."""
 LEAST_NOISE = 2e-4
 """As a share of the output's scatter. A smaller nugget is rounding, or the least that the fit allows."""
 
@@ -51,6 +54,13 @@ class Form:
     searched_at: int
     """The number of runs at the last search among all forms."""
 
+    def with_only(self, kept: Mask) -> "Form":
+        """For these of its runs, to be tuned anew."""
+        labels = np.array(self.labels)[kept] if len(kept) == len(self.labels) else np.zeros(1, dtype=int)
+        return replace(
+            self, labels=tuple(np.unique(labels[:-1], return_inverse=True)[1].tolist()), searched_at=0
+        )
+
 
 @dataclass(frozen=True)
 class Uncertainty:
@@ -74,9 +84,9 @@ class Piecewise:
         self._runs, self._scale, self._process = runs, scale, process
         self.join = join if process.pieces > 1 else Join.SMOOTH
         self._sign = -1.0 if join is Join.MIN else 1.0
-        self._labels, self._searched_at = process.labels, 0
-        self._centre, self._unit, log_slope = runs.standard(scale)[1:]
-        self.cost = process.cost - log_slope + PIECE_COST * (process.pieces - 1)
+        self._labels, self._searched_at = process.labels[: len(runs.z)], 0
+        self._standard = runs.standard(scale)
+        self.cost = process.cost - self._standard.log_slope + PIECE_COST * (process.pieces - 1)
         self._gate = Classifier(runs.x, process.labels == 1) if self.join is Join.JUMP else None
         if self._gate:
             self.cost += self._gate.cost
@@ -104,6 +114,8 @@ class Piecewise:
     def predict(self, z: Array) -> Array:
         """(rows, columns)."""
         means = self._process.predict(z)
+        if self.join is Join.SMOOTH:
+            return self._restored(means[:, 0])
         return self._restored(means[np.arange(len(z)), self._piece(z, means)])
 
     def uncertainty(self, z: Array) -> Uncertainty:
@@ -137,18 +149,34 @@ class Piecewise:
         return float(np.median((high - low) / 2 / sizes)) * self._is_noisy
 
     @cached_property
+    def noise_skewness(self) -> float:
+        """Of the errors at the runs, shrunk towards zero while those are few."""
+        errors = (self._errors - self._errors.mean(axis=0)) / np.maximum(self._errors.std(axis=0), 1e-300)
+        return float(np.sum(errors**3) / (errors.size + SKEWNESS_PRIOR))
+
+    @cached_property
+    def _errors(self) -> Array:
+        count = len(self._runs.z)
+        return self._process.y[:count] - self._process.predict(self._runs.z)[np.arange(count), self._labels]
+
+    @cached_property
     def _is_noisy(self) -> bool:
-        """The nugget also takes up detail that the runs are too few for. Only noise parts two close runs as widely."""
+        """The nugget also takes up detail that the runs are too few for. Only noise parts two close runs as widely.
+
+        Three close runs on a line that show no noise settle it: close pairs also gather on both sides of a kink.
+        """
         if self._process.nugget < LEAST_NOISE:
             return False
-        runs, count = self._runs, len(self._runs.z)
-        errors = self._process.y[:count] - self._process.predict(runs.z)[np.arange(count), self._labels]
+        runs, errors = self._runs, self._errors / self._process.column_scales
         are_close = np.triu(squareform(pdist(runs.x)) < TWINS * np.sqrt(runs.x.shape[1]), 1)
         for i in np.flatnonzero(are_close.diagonal(1)[:-1] & are_close.diagonal(2)):
-            three = slice(i, i + 3)
-            are_close[three, three] &= not _is_straight(runs.x[three], errors[three])
+            if (
+                _bend(runs.x[i : i + 3], self._process.y[i : i + 3] / self._process.column_scales)
+                < STRAIGHT * self._process.nugget
+            ):
+                return False
         first, second = np.nonzero(are_close)
-        parted = np.abs(errors[first] - errors[second]) / self._process.column_scales
+        parted = np.abs(errors[first] - errors[second])
         return bool(len(first) and np.quantile(parted, 0.75) > 0.2 * self._process.nugget)
 
     def left_out_error(self) -> float:
@@ -166,7 +194,7 @@ class Piecewise:
         return np.argmax(self._sign * means[:, :, 0], axis=1)
 
     def _restored(self, standardized: Array) -> Array:
-        return self._scale.restore(self._centre + self._unit * standardized)
+        return self._standard.warp.restore(self._standard.centre + self._standard.unit * standardized)
 
     def _hold_pieces_back(self) -> None:
         """A piece knows only its own runs, and may pass the output at another's. There it gets that run too."""
@@ -185,38 +213,89 @@ class Piecewise:
             )
 
 
+@dataclass(frozen=True)
+class Gradients:
+    """The Jacobians (some runs, columns, inputs) that a model gave at the runs `rows`. NaN where it gave none."""
+
+    rows: Indices
+    jacobians: Array
+
+
+@dataclass(frozen=True)
+class Standardized:
+    """Outputs on one scale, less their `centre` and over their `unit`. `log_slope` makes scales comparable."""
+
+    y: Array
+    warp: Warp
+    centre: Array
+    unit: Array
+    log_slope: float
+
+
 class Runs:
     """The data of one fit, and what all its candidates share."""
 
-    def __init__(self, z: Array, y: Array) -> None:
-        self.z, self.y, self.inputs = z, y, Inputs(z)
-        self.x = self.plain(z)
+    def __init__(
+        self,
+        z: Array,
+        y: Array,
+        scales: list[OutputScale],
+        families: Indices | None = None,
+        gradients: Gradients | None = None,
+        may_split: bool = True,
+    ) -> None:
+        self.z, self.y, self.scales, self.inputs = z, y, scales, Inputs(z, families)
+        self.x, self._standard = self.plain(z), dict[OutputScale, Standardized]()
         dim = int(np.count_nonzero(np.ptp(z, axis=0)))
-        self.can_split = y.shape[1] == 1 and dim <= MOST_OWN_LENGTHS and len(z) >= 2 * dim + 8
+        self.can_split = may_split and y.shape[1] == 1 and not self.inputs.are_tied and len(z) >= 2 * dim + 8
+        self._tangents, self._observed_at, self._changes = None, z, np.empty((0, y.shape[1]))
+        if gradients:
+            steps = TANGENT_STEP * np.array([self.inputs.steps(row) for row in z[gradients.rows]])
+            which, axes = np.nonzero(np.isfinite(gradients.jacobians).all(axis=1) & (steps > 0))
+            moves = steps[which, axes, None]
+            self._tangents = Tangents(gradients.rows[which], axes) if len(axes) else None
+            self._observed_at = np.vstack([z, z[gradients.rows[which]] + moves * np.eye(z.shape[1])[axes]])
+            self._changes = moves * gradients.jacobians[which, :, axes]
 
     def plain(self, z: Array) -> Array:
         """Standardized inputs, in logarithms where they are positive."""
         return self.inputs(z, np.zeros(z.shape[1]))
 
-    def standard(self, scale: OutputScale) -> tuple[Array, Array, Array, float]:
-        """The standardized outputs, their centre and unit, and the log Jacobian that makes scales comparable."""
-        warped = scale.warp(self.y)
-        centre = warped.mean(axis=0)
-        unit = np.maximum(warped.std(axis=0), 1e-12 * np.abs(centre) + 1e-300)
-        log_slope = (scale.log_slope(self.y) - np.log(unit)).sum() / self.y.shape[1]
-        return (warped - centre) / unit, centre, unit, float(log_slope)
+    def standard(self, scale: OutputScale) -> Standardized:
+        if scale not in self._standard:
+            warp = Warp(scale, self.y)
+            warped, slopes = warp(self.y), warp.slope(self.y)
+            centre = warped.mean(axis=0)
+            unit = np.maximum(warped.std(axis=0), 1e-12 * np.abs(centre) + 1e-300)
+            if self._tangents:
+                bases = self._tangents.bases
+                warped = np.vstack([warped, warped[bases] + slopes[bases] * self._changes])
+                slopes = np.vstack([slopes, slopes[bases]])
+            log_slope = float((np.log(slopes) - np.log(unit)).sum() / self.y.shape[1])
+            self._standard[scale] = Standardized((warped - centre) / unit, warp, centre, unit, log_slope)
+        return self._standard[scale]
 
     def process(self, scale: OutputScale, labels: Indices, hyperparameters: Array) -> GaussianProcess:
-        return GaussianProcess(self.inputs, self.z, self.standard(scale)[0], labels, hyperparameters)
+        y = self.standard(scale).y
+        return GaussianProcess(
+            self.inputs, self._observed_at, y, np.resize(labels, len(y)), hyperparameters, self._tangents
+        )
+
+    def fitted(self, scale: OutputScale, labels: Indices, start: Array | None, steps: int) -> GaussianProcess:
+        """The same, with the hyperparameters tuned from `start` in so many `steps`."""
+        y = self.standard(scale).y
+        return GaussianProcess.fit(
+            self.inputs, self._observed_at, y, np.resize(labels, len(y)), start, steps, self._tangents
+        )
 
 
-def _is_straight(x: Array, errors: Array) -> bool:
-    """Whether three runs lie on a line, and so do their errors. The fit then has a wrong slope, and no noise."""
-    along = np.linalg.svd(x - x.mean(axis=0), full_matrices=False)[0][:, :1]
-    for table in (x - x.mean(axis=0), errors - errors.mean(axis=0)):
-        if np.abs(table - along @ (along.T @ table)).max() > STRAIGHT * np.ptp(table, axis=0).max() / 3:
-            return False
-    return True
+def _bend(x: Array, y: Array) -> float:
+    """How far the outputs of three runs lie from a line; infinite unless the runs themselves lie on one."""
+    directions, sizes, _ = np.linalg.svd(x - x.mean(axis=0), full_matrices=False)
+    if sizes[1:].max(initial=0.0) > STRAIGHT * sizes[0]:
+        return np.inf
+    along, y = directions[:, :1], y - y.mean(axis=0)
+    return float(np.sqrt(np.mean(np.sum((y - along @ (along.T @ y)) ** 2, axis=0))))
 
 
 def behind_chances(process: GaussianProcess, sign: float) -> Array:

@@ -9,25 +9,55 @@ from rbdoflow.arrays import Array, Indices
 from rbdoflow.surrogates.gaussian_process import GaussianProcess
 from rbdoflow.surrogates.max_affine import partitions
 from rbdoflow.surrogates.output_scale import OutputScale
-from rbdoflow.surrogates.piecewise import RELABELLINGS, SMOOTH, Form, Join, Piecewise, Runs, behind_chances
+from rbdoflow.surrogates.piecewise import (
+    RELABELLINGS,
+    SMOOTH,
+    Form,
+    Gradients,
+    Join,
+    Piecewise,
+    Runs,
+    behind_chances,
+)
 from rbdoflow.surrogates.two_levels import two_levels
 
 GROWTH = 1.3
 """The form is sought afresh whenever the runs have grown by this factor, or one of them is an outlier."""
 OUTLIER = 4.0
 """In standard deviations of the prediction from the earlier runs."""
+STEPS = 25
+"""Of the search for the hyperparameters. It goes on from there with the next runs."""
 RUNS_PER_CURVED_TERM = 4
 """With fewer runs, only flat pieces are tried as a first guess."""
 
 
-def fit_piecewise(z: Array, y: Array, earlier: Form | None = None) -> Piecewise:
-    """Fit the outputs `y` (runs, columns) at the inputs `z`. `earlier` was fitted to the first of these runs."""
-    z, y = _without_apex(z, y)
-    runs, earlier = Runs(z, y), earlier if earlier and len(earlier.labels) <= len(z) else None
+def fit_piecewise(
+    z: Array,
+    y: Array,
+    earlier: Form | None = None,
+    families: Indices | None = None,
+    gradients: Gradients | None = None,
+    may_split: bool = True,
+    may_vanish: bool = False,
+) -> Piecewise:
+    """Fit the outputs `y` (runs, columns) at the inputs `z`. `earlier` was fitted to the first of these runs.
+
+    The `gradients` are used unless the values alone show a kink or a jump.
+    """
+    z, y = (z, y) if gradients else _without_apex(z, y)
+    scales = OutputScale.candidates(y, may_vanish)
+    values = Runs(z, y, scales, families, may_split=may_split)
+    earlier = earlier if earlier and 0 < len(earlier.labels) <= len(z) and earlier.scale in scales else None
+    smooth = Runs(z, y, scales, families, gradients, may_split=False) if gradients else values
     if earlier and len(earlier.labels) == len(z):
+        runs = smooth if earlier.join is Join.SMOOTH else values
         process = runs.process(earlier.scale, np.array(earlier.labels), np.array(earlier.hyperparameters))
         return Piecewise(runs, earlier.scale, earlier.join, process).settled(earlier.searched_at)
-    best, searched_at = _search(runs, earlier)
+    if smooth is values or values.can_split:
+        best, searched_at = _search(values, earlier)
+        if smooth is values or best.join is not Join.SMOOTH:
+            return best.settled(searched_at)
+    best, searched_at = _search(smooth, earlier if earlier and earlier.join is Join.SMOOTH else None)
     return best.settled(searched_at)
 
 
@@ -42,13 +72,11 @@ def _without_apex(z: Array, y: Array) -> tuple[Array, Array]:
 def _search(runs: Runs, earlier: Form | None) -> tuple[Piecewise, int]:
     """The likeliest form, and the number of runs at the last search among all."""
     count = len(runs.z)
-    candidates = list(_continued(runs, earlier)) if earlier and earlier.scale.suits(runs.y) else []
+    candidates = list(_continued(runs, earlier)) if earlier else []
     if earlier and len(candidates) == 1 and count < GROWTH * earlier.searched_at:
         return candidates[0], earlier.searched_at
     single = np.zeros(count, dtype=int)
-    candidates += [
-        _fitted(runs, scale, Join.SMOOTH, single, None) for scale in OutputScale.candidates(runs.y)
-    ]
+    candidates += [_fitted(runs, scale, Join.SMOOTH, single, None) for scale in runs.scales]
     best = min(candidates, key=lambda fit: fit.cost)
     if runs.can_split and best.left_out_error() > SMOOTH:
         candidates += [_fitted(runs, *split, None) for split in _splits(runs)]
@@ -66,7 +94,10 @@ def _search(runs: Runs, earlier: Form | None) -> tuple[Piecewise, int]:
 def _continued(runs: Runs, earlier: Form) -> Iterator[Piecewise]:
     """The earlier form with each new run in the piece that predicts it best, and with an outlier in a new piece."""
     labels, start = np.array(earlier.labels), np.array(earlier.hyperparameters)
-    known, y = len(labels), runs.standard(earlier.scale)[0]
+    if earlier.join is Join.SMOOTH and not runs.can_split:
+        yield _fitted(runs, earlier.scale, Join.SMOOTH, np.zeros(len(runs.z), dtype=int), start)
+        return
+    known, y = len(labels), runs.standard(earlier.scale).y
     process = GaussianProcess(runs.inputs, runs.z[:known], y[:known], labels, start)
     errors = y[known:, :1] - process.predict(runs.z[known:])[:, :, 0]
     new = np.abs(errors).argmin(axis=1)
@@ -86,8 +117,8 @@ def _splits(runs: Runs) -> Iterator[tuple[OutputScale, Join, Indices]]:
     rng, kinked, gapped = np.random.default_rng(len(runs.z)), [], []
     curved = np.hstack([runs.x, runs.x**2 / 2])
     terms = [runs.x, curved] if len(curved) >= RUNS_PER_CURVED_TERM * curved.shape[1] else [runs.x]
-    for scale in OutputScale.candidates(runs.y):
-        y, _, _, log_slope = runs.standard(scale)
+    for scale in runs.scales:
+        y, log_slope = runs.standard(scale).y, runs.standard(scale).log_slope
         for (join, sign), x in product(((Join.MAX, 1.0), (Join.MIN, -1.0)), terms):
             if fits := partitions(x, sign * y[:, 0], rng):
                 kinked.append((min(fit.cost for fit in fits) - log_slope, scale, join, fits))
@@ -103,14 +134,13 @@ def _splits(runs: Runs) -> Iterator[tuple[OutputScale, Join, Indices]]:
 
 def _fitted(runs: Runs, scale: OutputScale, join: Join, labels: Indices, start: Array | None) -> Piecewise:
     """Tune the hyperparameters and move runs to the piece that explains them best, in turn."""
-    y = runs.standard(scale)[0]
-    process = GaussianProcess.fit(runs.inputs, runs.z, y, labels, start)
+    process = runs.fitted(scale, labels, start, STEPS)
     for turn in range(RELABELLINGS if process.pieces > 1 else 0):
         likeliest = _likeliest_labels(process, join)
         if np.array_equal(likeliest, process.labels):
             break
         steps = 8 if turn % 2 == 0 else 15
-        process = GaussianProcess.fit(runs.inputs, runs.z, y, likeliest, process.hyperparameters, steps)
+        process = runs.fitted(scale, likeliest, process.hyperparameters, steps)
     return Piecewise(runs, scale, join, process)
 
 

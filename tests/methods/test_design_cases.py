@@ -7,7 +7,10 @@ problems.
 import pytest
 from support import reference_form
 from support.design_cases import CASES, write_black_box
+from support.hard_cases import Q
 from support.loop import solve
+
+import rbdoflow
 
 UNCHECKED = "verify.mode=none"
 OTHERS = [case for name, case in CASES.items() if name not in ("short_column", "cantilever", "youn_choi")]
@@ -69,6 +72,20 @@ def test_auto_is_safe_behind_six_digit_margins_from_a_failing_start(tmp_path, ca
 def test_the_surrogate_for_many_inputs_finds_the_optimum_too(case, monkeypatch):
     monkeypatch.setattr("rbdoflow.methods.auto.kriging.MOST_INPUTS", 0)
     assert_optimal(case, solve(case.study_from(0), UNCHECKED))
+
+
+@pytest.mark.parametrize("case", OTHERS, ids=lambda case: case.name)
+def test_the_default_meets_the_true_targets_of_a_black_box(tmp_path, case):
+    """The true optimum lies near FORM's. A check of the formulas themselves judges the design."""
+    summary = rbdoflow.solve(write_black_box(case, tmp_path, digits=6))
+    assert summary.confirmed, summary.reason
+    inputs = len(case.study["design"]) + len(case.study["random"])
+    assert summary.runs.search + summary.runs.verify <= 12 * inputs + 150
+    assert summary.objective == pytest.approx(case.objective, rel=0.06, abs=0.15)
+    fixed = {name: {"lower": x, "upper": x} for name, x in summary.design.items()}
+    judged = rbdoflow.solve(case.study | {"design": fixed}, overrides=["objective=null", "constraints=null"])
+    for entry in judged.limit_states.values():
+        assert entry.check.lower < Q(entry.target_beta - 0.04)
 
 
 def test_the_frame_takes_few_analyses():

@@ -10,7 +10,7 @@ from support.small_studies import STANDARD, normal, sizing
 
 from rbdoflow.methods.assessment.true_model import analyse_all_modes
 from rbdoflow.methods.cycle import Stage, next_stage
-from rbdoflow.methods.registry import METHODS
+from rbdoflow.methods.routing import METHODS
 from rbdoflow.methods.state import Correction, MethodUsed, State, Status, from_json, hand_over, to_json
 from rbdoflow.methods.storable import Flags, Integers, Magnitude, Number, Numbers
 

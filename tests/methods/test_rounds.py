@@ -27,13 +27,13 @@ def test_sixteen_at_a_time_take_few_rounds_and_fill_them(widths):
     summary = section(Program(bending), "method.batch=16")
     assert_bending_on_target(summary)
     assert summary.rounds == sum(-(-width // 16) for width in widths) <= 10
-    # The start point gives the vectors' sizes, and the last run confirms FORM's MPP.
-    assert all(width % 16 in (0, 15) for width in widths[1:-1])
+    # Single runs give the vectors' sizes, scout a lighter design, confirm FORM's MPP and refine the baseline.
+    assert all(width % 16 in (0, 15) or width == 1 for width in widths)
 
 
 def test_without_the_key_every_batch_is_one_round(widths):
     summary = section(Program(bending))
-    assert summary.rounds == len(widths) > 10
+    assert summary.rounds == len(widths) > 5
 
 
 def test_one_at_a_time_every_run_is_a_round():

@@ -20,7 +20,7 @@ from support.sections import (
 from support.small_studies import STANDARD, normal, sizing, warns
 
 import rbdoflow
-from rbdoflow.methods.sampled.aims import is_marginal
+from rbdoflow.methods.adaptive.repair import is_marginal
 
 
 def test_a_smooth_program_takes_few_runs_and_keeps_forms_figures():
@@ -49,11 +49,11 @@ def test_every_classic_method_ends_on_the_true_target(method):
 
 
 @pytest.mark.parametrize("noise", [5e-4, 0.01])
-def test_noise_is_found_reported_and_averaged_out(noise):
-    summary = section(program := Program(bending, noise))
+def test_numerical_noise_is_found_reported_and_averaged_out(noise):
+    summary = section(program := Program(bending, noise), "models.program.noise=numerical")
     assert_bending_on_target(summary, short=0.05, heavy=0.02)
     assert program.calls <= 150
-    [sentence] = [warning for warning in summary.warnings if "noise" in warning]
+    [sentence] = [warning for warning in summary.warnings if "numerical noise" in warning]
     assert float(sentence.split("about ")[1].split("%")[0]) == pytest.approx(100 * noise, rel=0.4)
 
 
@@ -132,15 +132,16 @@ def test_an_objective_and_a_constraint_that_the_program_gives():
     )
 
 
-def test_it_steps_back_from_designs_at_which_the_program_fails():
+def test_it_follows_the_edge_of_the_designs_at_which_the_program_fails():
     def fragile(b, h, P):
-        if b < 0.6:
+        if h > 1.5 * b:
             raise ValueError("no mesh")
         return bending(b, h, P)
 
-    summary = section(Program(fragile))
-    assert summary.runs.failed > 0
-    assert_bending_on_target(summary)
+    summary = section(program := Program(fragile))
+    b, h = summary.design.values()
+    assert summary.runs.failed > 0 and h <= 1.5 * b and program.calls <= 170
+    assert_on_target(summary, exceeds(b * h**2), 2.5 * (factor_for(Q(3.5)) / 2.25) ** (1 / 3), heavy=0.02)
 
 
 def test_a_target_out_of_reach_is_infeasible_with_the_closest_design():
@@ -205,21 +206,23 @@ def test_formulas_are_optimized_on_their_own_samples(design, random, safe, beta,
     assert summary.objective == pytest.approx(least, rel=0.005)
 
 
-def test_a_model_with_many_inputs_gets_its_targets_corrected():
+def test_a_model_with_many_skewed_inputs_ends_on_the_true_target():
     """A sum of 35 exponential loads has a gamma distribution, which FORM misses by far."""
     study = sizing({"x": {"dist": "exponential", "mean": 1, "size": 35}}, {"g": "total <= d"}, upper=100)
     study["models"] = {"adder": {"inputs": ["x"], "outputs": ["total"]}}
     summary = rbdoflow.solve(study, {"adder": lambda x: {"total": sum(x)}})
-    assert "sampled" not in [used.method for used in summary.methods_used]
+    assert summary.runs.search + summary.runs.verify <= 6 * 35 + 150
     assert summary.limit_states.g.beta > 4
     assert_on_target(summary, stats.gamma.sf(summary.objective, 35), stats.gamma.isf(Q(3), 35), beta=3)
 
 
-def test_a_miss_that_cannot_be_repaired_is_not_converged():
+def test_a_target_that_only_form_would_meet_is_infeasible():
     study = sizing({"x": {"dist": "exponential", "mean": 1, "size": 35}}, {"g": "total <= d"}, upper=50.5)
     study["models"] = {"adder": {"inputs": ["x"], "outputs": ["total"]}}
     summary = rbdoflow.solve(study, {"adder": lambda x: {"total": sum(x)}})
-    assert summary.status == "not_converged" and "target missed" in summary.reason
+    assert summary.status == "infeasible"
+    reached = float(summary.reason.split("reaches beta ")[1].split(" ")[0])
+    assert reached == pytest.approx(stats.norm.isf(stats.gamma.sf(50.5, 35)), abs=0.1)
 
 
 def test_a_sampled_probability_near_1_is_not_capped():

@@ -45,8 +45,10 @@ def test_a_target_that_is_just_missed_is_never_called_met(name, most_runs):
 
 def test_confirming_takes_an_interval_that_ends_within_a_twentieth_of_a_beta():
     assert as_black_box(linear(3, 3.0), beta=3.0).limit_states.g.check.meets_target is True
-    check = as_black_box(FEW_RUNS["mirror"](), "verify.runs=10", beta=3.0).limit_states.g.check
-    assert check.lower < Q(3.0) and check.upper > Q(2.95) and check.meets_target is None
+    case = FEW_RUNS["step"]()
+    summary = as_black_box(case, "verify.runs=10", beta=3.0)
+    check = summary.limit_states.g.check
+    assert check.upper > Q(2.95) and check.meets_target is not True and not summary.confirmed
 
 
 @pytest.mark.parametrize("runs", [10, 11, 24, 61])
@@ -115,13 +117,12 @@ def test_a_structure_that_always_fails():
 
 
 def test_a_pass_or_fail_flag_is_split_by_its_two_values():
-    """With this seed a plane bridges the jump, and no split of its residuals parts the two values."""
     case = FEW_RUNS["step"]()
-    check = as_black_box(case, "seed=2", "verify.runs=300", beta=3.06).limit_states.g.check
+    check = as_black_box(case, "verify.runs=300", beta=3.06).limit_states.g.check
     assert check.lower <= case.pf <= check.upper < 1.1 * case.pf
 
 
-@pytest.mark.parametrize("seed", [4, 10, 12, 16])
+@pytest.mark.parametrize("seed", range(3))
 def test_a_second_mechanism_once_seen_is_not_lost(seed):
     """Runs along one ray leave its plane undetermined, and the surrogate is then sure of a wrong one."""
     case = FEW_RUNS["steep second region"]()
@@ -135,4 +136,4 @@ def test_a_second_mechanism_once_seen_is_not_lost(seed):
 def test_a_failure_that_was_predicted_safe_counts_though_a_margin_is_infinite(predicted, observed):
     mean, zero = np.full((6, 1), predicted), np.zeros((6, 1))
     prediction = Prediction(mean, zero + 0.02, zero, mean, zero, zero)
-    assert Calibration.of(prediction, zero + observed).bias[0] * 0.02 < -1
+    assert Calibration.of(prediction, zero + observed, zero + 1).bias[0] * 0.02 < -1

@@ -93,3 +93,11 @@ def test_a_sweep_prints_a_line_per_point(capsys):
     lines = capsys.readouterr().out.strip().splitlines()
     assert lines[1].split()[:3] == ["0.0001", "230", "3.002"]  # the checked beta
     assert lines[4].split() == ["0.1", "-", "-", "Failed"]
+
+
+def test_the_table_leads_with_the_check_and_shows_no_beta_where_form_found_no_surface(capsys):
+    state = records.limit_state(37.0, check=records.check(3.1)) | {"estimated": True}
+    terminal.print_result(records.summary(limit_states={"flag": state}))
+    header, row = capsys.readouterr().out.splitlines()[-2:]
+    assert header.index("checked beta") < header.index("95% interval") < header.index("analysis beta")
+    assert row.split()[:3] == ["flag", "3.000", "3.100"] and " to " in row and "37" not in row

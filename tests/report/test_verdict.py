@@ -5,7 +5,7 @@ from support.report_records import check, limit_state, summary, sweep
 
 from rbdoflow.report.drivers import risk_shares
 from rbdoflow.report.findings import Standing, findings, worst_beta
-from rbdoflow.report.verdict import sweep_verdict, verdict
+from rbdoflow.report.verdict import is_confirmed, sweep_verdict, verdict
 
 NO_FAILURE_SEEN = {"method": "monte_carlo", "pf": None, "beta": None, "lower": 0.0, "upper": 3e-6}
 
@@ -19,6 +19,7 @@ def with_state(**state):
     [
         ({"check": check(3.1)}, Standing.MET, "good"),
         ({"check": check(2.999)}, Standing.CLOSE, "good"),
+        ({"check": check(2.992, cov=0.005)}, Standing.JUST_SHORT, "good"),
         ({"check": NO_FAILURE_SEEN | {"meets_target": True}}, Standing.MET, "good"),
         ({"check": check(2.9, meets_target=False)}, Standing.MISSED, "bad"),
         ({"beta": 6.0, "check": check(2.9, meets_target=False)}, Standing.MISSED, "bad"),
@@ -33,6 +34,24 @@ def test_the_worst_target_sets_the_tone(state, standing, tone):
     record = with_state(**state)
     assert {row.label: row.standing for row in findings(record)}["other"] is standing
     assert verdict(record).tone == tone
+
+
+def test_a_target_that_the_whole_interval_misses_is_called_just_short():
+    assert "just short" in verdict(with_state(check=check(2.992, cov=0.005))).detail
+
+
+def test_only_a_solvers_check_states_its_assumption():
+    by_runs = check(3.1) | {"method": "surrogate_importance_sampling"}
+    assert "assumes" in verdict(with_state(check=by_runs)).detail
+    assert "assumes" not in verdict(with_state(check=check(3.1))).detail
+
+
+def test_confirmed_takes_convergence_every_target_and_no_doubt():
+    met = with_state(check=check(3.1))
+    assert is_confirmed(met) and is_confirmed(with_state(beta=1.0, target=None))
+    assert not is_confirmed(met | {"status": "not_converged"})
+    assert not is_confirmed(met | {"doubts": ["A load was lost."]})
+    assert not any(is_confirmed(with_state(check=one)) for one in (None, check(3.0, None), check(2.9, False)))
 
 
 def test_a_doubt_about_an_output_confirms_nothing_but_hides_no_miss():

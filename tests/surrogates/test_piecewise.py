@@ -4,7 +4,8 @@ import numpy as np
 import pytest
 
 from rbdoflow.surrogates.classifier import Classifier
-from rbdoflow.surrogates.gaussian_process import GaussianProcess, Inputs
+from rbdoflow.surrogates.gaussian_process import GaussianProcess
+from rbdoflow.surrogates.inputs import Inputs
 from rbdoflow.surrogates.output_scale import OutputScale
 from rbdoflow.surrogates.piecewise import Join
 from rbdoflow.surrogates.piecewise_fit import fit_piecewise

@@ -37,6 +37,15 @@ def test_a_copy_of_a_bundled_problem_is_the_same_study(tmp_path, problem):
     assert load_study(tmp_path / problem).resolved() == load_study(problem).resolved()
 
 
+def test_strict_exits_with_1_unless_the_result_is_confirmed(tmp_path):
+    cli.rbdoflow(tmp_path, "run", "short_column", "--strict")
+    assert cli.summary(tmp_path / "results/short_column")["confirmed"] is True
+    unchecked = ["run", "short_column", "--set=verify.mode=none"]
+    cli.rbdoflow(tmp_path, *unchecked)
+    cli.rbdoflow(tmp_path, *unchecked, "--strict", status=1)
+    assert cli.summary(tmp_path / "results/short_column")["confirmed"] is False
+
+
 def test_init_suggests_a_misspelt_problem(tmp_path):
     with pytest.raises(StudyError, match="short_column"):
         init(tmp_path, "short_colum")

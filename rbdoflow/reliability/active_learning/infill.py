@@ -1,4 +1,4 @@
-"""Where the surrogate may misjudge an event, how much probability hangs on that, and which points to run."""
+"""The learning function: where the surrogate may misjudge a limit, and how much beta hangs on that."""
 
 from dataclasses import dataclass, fields
 
@@ -7,18 +7,17 @@ from scipy.special import ndtr
 
 from rbdoflow.arrays import Array, Indices
 from rbdoflow.probability.normal import log_density
-from rbdoflow.reliability.active_learning.population import Population
-from rbdoflow.reliability.events import Event
+from rbdoflow.reliability.active_learning.population import Sample
 
-BAND = 0.1
-"""Half of the runs are drawn from about this much either side of the limit surface, however sure the surrogate is."""
 SIDES_WEIGHT = 6.0
-"""Doubt of a side must fall further than doubt of a value, and so draws this many times more runs."""
+"""An error of side must fall further than an error of value, and so draws this many times more runs."""
+MEAN_ABSOLUTE = 0.8
+"""Of a standard normal variable."""
 
 
 @dataclass(frozen=True)
 class Prediction:
-    """What a surrogate says of the margins at some points, each as (points, modes)."""
+    """What the surrogates say of some limits' margins at some points, each as (points, limits) or (points,)."""
 
     mean: Array
     std: Array
@@ -30,58 +29,51 @@ class Prediction:
     broken_chance: Array
     """That the run fails."""
 
-    def __getitem__(self, rows: Indices) -> "Prediction":
-        return Prediction(*(getattr(self, field.name)[rows] for field in fields(self)))
+    def __getitem__(self, index: Indices | slice | tuple) -> "Prediction":
+        return Prediction(*(getattr(self, field.name)[index] for field in fields(self)))
+
+    @classmethod
+    def joined(cls, parts: list["Prediction"]) -> "Prediction":
+        return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
 
 @dataclass(frozen=True)
-class Doubt:
-    """The probability that each point may misjudge, as a change of one event's beta.
+class Misclassification:
+    """The probability that each point of a sample may misjudge, as a change of beta (Dubourg et al. 2013).
 
-    `values` comes from the error of the margin's value, which averages out over many runs. `sides` comes from not
-    knowing which side of a jump a point is on, or whether the model runs there, and does not average out.
+    With w the point's weight over phi(beta), g its margin and s the surrogate's standard deviation there,
+
+        values = w Phi(-|g| / s),    sides = w P(the point lies across a jump, or its run fails).
+
+    Near the surface the first is taken in its limit for many points, 0.8 s times the surface's density, so that a
+    small sample will do. `values` averages out over many runs, and `sides` does not.
     """
 
     values: Array
     sides: Array
-    chances: Array
-    """In proportion to these, points are drawn to be run."""
+
+    @classmethod
+    def of(cls, sample: Sample, predicted: Prediction) -> "Misclassification":
+        """`predicted` may be for the same points at neighbouring designs. The surface stays that of the sample."""
+        margins, std = sample.margins - sample.shift, predicted.std
+        weights = sample.weights / np.exp(log_density(np.asarray(sample.level)))
+        away = weights * ndtr(-np.abs(margins) / std) * (np.abs(margins) > 3 * sample.bandwidth)
+        on_surface = MEAN_ABSOLUTE * sample.surface * np.minimum(sample.rate * std, 1.0)
+        fails = predicted.mean < sample.shift
+        sides = predicted.other_chance * ((predicted.other < sample.shift) != fails)
+        sides += np.minimum(predicted.broken_chance, 1 - predicted.broken_chance) * ~fails
+        return cls(on_surface + away, weights * sides)
 
     @property
-    def std(self) -> float:
-        """The typical error of the margin on the limit surface, in beta: E|error| is 0.8 of it."""
-        return float(self.values.sum() / 0.8)
+    def error(self) -> float:
+        """The typical error of a single run on the limit surface, in beta."""
+        return float(self.values.sum() / MEAN_ABSOLUTE)
 
-
-def doubt(population: Population, predicted: Prediction, event: Event, beta: float, shift: float) -> Doubt:
-    """`shift` moves the event's limit surface to where it has the reliability `beta`.
-
-    `predicted` may be for the same points at neighbouring designs. The surface stays that of the population, or
-    the least safe neighbour would draw all the runs.
-    """
-    modes = list(event.modes)
-    local = event.renumbered({j: column for column, j in enumerate(modes)})
-    shifts = np.where(np.arange(len(modes)) < len(event.fails), shift, 0.0)
-    margins, mean, other = (
-        np.nan_to_num(g[:, modes] - shifts, nan=-np.inf)
-        for g in (population.margins, predicted.mean, predicted.other)
-    )
-    weights, std = population.weights / np.exp(log_density(np.asarray(beta))), predicted.std[:, modes]
-
-    def misjudged(margins: Array, chances: Array) -> Array:
-        return weights * np.abs(local.failing(chances) - local.failing((margins < 0).astype(float)))
-
-    failed, broken = (mean < 0).astype(float), predicted.broken_chance[:, modes].max(axis=1)
-    sides = misjudged(mean, failed + predicted.other_chance[:, modes] * ((other < 0) - failed))
-    sides += weights * np.minimum(broken, 1 - broken) * (local.failing(failed) == 0)
-    values = misjudged(margins, ndtr(-margins / std))
-    surface = misjudged(
-        margins, ndtr(-margins / BAND) * (np.abs(margins) < 3 * BAND) + (margins <= -3 * BAND)
-    )
-    surface *= std[np.arange(len(std)), np.abs(margins).argmin(axis=1)]
-    return Doubt(
-        values, sides, values + surface * values.sum() / max(surface.sum(), 1e-300) + SIDES_WEIGHT * sides
-    )
+    @property
+    def chances(self) -> Array:
+        """In proportion to these, points are drawn to be run."""
+        chances = self.values + SIDES_WEIGHT / 2 * self.sides + 1e-300
+        return chances / chances.sum()
 
 
 def choose(chances: Array, count: int, rng: np.random.Generator) -> Indices:

@@ -1,201 +1,208 @@
-"""One weighted sample that covers the failure regions of all events, for a margin that is cheap to evaluate."""
+"""A weighted sample from one importance density, and what it says of each limit that it covers."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from rbdoflow.arrays import Array
-from rbdoflow.reliability.events import Event
+from rbdoflow.arrays import Array, Indices, Mask
+from rbdoflow.probability.normal import log_density
+from rbdoflow.reliability.active_learning.limits import HIGHEST_BETA, LARGEST_TABLE, NEAR, Limits, beta_of
+from rbdoflow.reliability.sampling.draws import resample
 from rbdoflow.reliability.sampling.estimate import Margins
-from rbdoflow.reliability.sampling.mixture import Mixture, blend, spheres
-from rbdoflow.reliability.sampling.regions import Region
-from rbdoflow.reliability.sampling.subset import CHAIN_LENGTH, descend, summarise
-from rbdoflow.reliability.verification.adaptive_is.adaptation import adapt
-from rbdoflow.reliability.verification.adaptive_is.estimator import SampleBudget
-from rbdoflow.reliability.verification.adaptive_is.exploration import InflatedSamples, along_axes, around_mean
-from rbdoflow.reliability.verification.adaptive_is.initial_density import initial_density
-from rbdoflow.reliability.verification.adaptive_is.mixture_fit import FEW_DIMENSIONS
+from rbdoflow.reliability.sampling.mixture import Mixture
 
-MOST_DENSITIES = 24
-CROWD = 6
-"""Among more events than this, most are neighbours, and one gets a density only if those so far do not serve it."""
-NEAR = 0.3
-"""An event matters until its beta is this far above its target."""
-FEWEST_ROWS, MOST_ROWS = 8000, 200_000
-LARGEST_TABLE = 8_000_000
-"""The most coordinates and margins held at once."""
-HIGHEST_BETA = 8.0
-FAR = 2.0
-"""An event whose rough beta is this far above the highest that matters gets no density."""
-OUTSIDE = 1e3
-"""A scaled margin that is beyond doubt."""
-_FAILS = Region((0,))
+SECANT, WIDEST_SECANT = 0.25, 0.5
+"""The rate of beta by the margin is a secant: this much beta to either side, but no more than this much margin."""
+PLATEAU = 0.01
+"""A margin that changes by less over that secant is level, as a pass or fail flag is."""
+BANDWIDTH = 0.2
+"""Points within about this much beta of the limit surface stand for it."""
 
 
 @dataclass(frozen=True)
-class Interest:
-    """An event, and the betas at which to sample it. Outside them its margin is shifted to the nearer one.
+class Sample:
+    """The points of one limit, with weights that sum to about 1, and its margin at each.
 
-    A design far from its target is thus sampled where the limit surface will be once the target is met.
-    """
-
-    event: Event
-    target: float = np.inf
-    """Well above this beta a rough figure will do."""
-    lowest: float = -np.inf
-    highest: float = HIGHEST_BETA
-
-
-@dataclass(frozen=True)
-class Population:
-    """Independent points with their margins, and weights that sum to about 1.
-
-    For an event that has no density of its own, `rough_betas` is an extrapolation; for the others it is infinite.
+    The surface that they cover is where the margin is `shift`, and has the reliability `level`. There beta grows at
+    the `rate` with the margin, which is 0 if the surface is a jump. `pf` is the count of the margin as it is.
     """
 
     u: Array
     weights: Array
+    components: Indices
+    """Of the density, by point."""
     margins: Array
-    rough_betas: Array
-    density: Mixture
-    """That the points were drawn from."""
+    faces: Indices
+    """The branch that governs at each point."""
+    shift: float
+    level: float
+    rate: float
+    level_error: float = np.inf
+    pf: float = 0.0
+    pf_error: float = 0.0
 
-    def head(self, rows: int) -> "Population":
+    @property
+    def beta(self) -> float:
+        """Extrapolated from the surface that was sampled."""
+        return self.level + self.shift * self.rate
+
+    @property
+    def bandwidth(self) -> float:
+        return BANDWIDTH / max(self.rate, 1.0)
+
+    @cached_property
+    def surface(self) -> Array:
+        """Each point's share of the probability density on the surface. All are 0 where that is a jump."""
+        density = self.weights * np.exp(
+            -np.minimum(((self.margins - self.shift) / self.bandwidth) ** 2, 100) / 2
+        )
+        density *= (np.abs(self.margins - self.shift) < 3 * self.bandwidth) * (self.rate > 0)
+        return density / max(density.sum(), 1e-300)
+
+    def head(self, rows: int) -> "Sample":
         """A smaller sample of the same density."""
-        weights = self.weights[:rows] * len(self.u) / min(rows, len(self.u))
-        return replace(self, u=self.u[:rows], weights=weights, margins=self.margins[:rows])
-
-    def probability(self, event: Event, chances: Array) -> float:
-        """From each mode's chance of failing at each point."""
-        passed = self.total(event.passing(chances)) if event.passes else 1.0
-        return self.total(event.failing(chances)) / passed if passed > 0 else 1.0
-
-    def count(self, event: Event, margins: Array | None = None) -> tuple[float, float]:
-        """The probability and its standard error, with these margins or the population's own."""
-        failed = failures(self.margins if margins is None else margins, event)
-        outcomes = event.failing(failed)
-        pf = self.probability(event, failed)
-        terms = self.weights * (outcomes if pf <= 0.5 or event.passes else 1 - outcomes)
-        passed = self.weights @ outcomes / pf if event.passes and 0 < pf < 1 else 1.0
-        return pf, float(terms.std() * np.sqrt(len(terms)) / passed)
-
-    def total(self, outcomes: Array) -> float:
-        """A large probability is known best by its complement, since the weights do not sum to exactly 1."""
-        direct = float(self.weights @ outcomes)
-        return direct if direct <= 0.5 or outcomes.max() > 1 else 1 - float(self.weights @ (1 - outcomes))
+        return replace(
+            self,
+            u=self.u[:rows],
+            weights=self.weights[:rows] * max(len(self.u) / rows, 1.0),
+            components=self.components[:rows],
+            margins=self.margins[:rows],
+            faces=self.faces[:rows],
+        )
 
 
-def failures(margins: Array, event: Event) -> Array:
-    """1 where a mode of the event fails. An undefined margin fails in service and passes a test."""
-    failed = np.zeros(margins.shape, order="F")
-    failed[:, event.fails] = ~(margins[:, event.fails] >= 0)
-    failed[:, event.passes] = margins[:, event.passes] < 0
-    return failed
-
-
-def beta_of(pf: float) -> float:
-    """The generalized reliability index, kept finite."""
-    return float(-ndtri(np.clip(pf, 1e-300, 1 - 1e-15)))
-
-
-def sample_population(
+def sample_limits(
     margins: Margins,
-    dim: int,
-    interests: Sequence[Interest],
-    error: float,
-    particles: int,
+    limits: Limits,
+    which: Indices,
+    density: Mixture,
+    rows: int,
     rng: np.random.Generator,
-) -> Population:
-    """Large enough to estimate the events that matter to a standard `error` in beta, memory allowing."""
-    inflated = InflatedSamples(margins, dim, 3 * particles, int(rng.integers(2**62)))
-    rough = np.array([_rough_beta(inflated, interest.event) for interest in interests])
-    lowest = rough.min()
-    parts, variances, trial = [(spheres(np.zeros((2, dim)), [1.0, 1.8]), 0.05)], [], None
-    for i in np.argsort(rough - [np.clip(one.target, 0.0, one.highest) for one in interests], kind="stable"):
-        wanted_up_to = max(interests[i].target, lowest) if len(interests) > CROWD else np.inf
-        is_far = len(parts) > 1 and rough[i] > min(wanted_up_to, interests[i].highest) + FAR
-        if is_far or len(parts) > MOST_DENSITIES:
-            continue
-        if len(interests) > CROWD and len(parts) > 1:
-            trial = trial or _drawn(margins, blend(parts), 4 * particles, rough, rng)
-            if _is_resolved(trial, interests[i].event):
-                rough[i] = np.inf
-                continue
-        if found := _density(margins, inflated, interests[i], particles, rng):
-            density, variance, matters = found
-            parts.append((density, 1.0 if matters else 0.2))
-            variances += [variance] * matters
-            rough[i], trial = np.inf, None
-    wanted = max(variances, default=0.0) * sum(share for _, share in parts) / error**2
-    most = min(MOST_ROWS, LARGEST_TABLE // (dim + inflated.sample(2.0)[1].shape[1]))
-    return _drawn(margins, blend(parts), int(min(max(wanted, FEWEST_ROWS), most)), rough, rng)
+) -> list[Sample]:
+    """So many points of the density, shared by the limits `which`."""
+    u, weights, components = _stratified(density, rows, rng)
+    own, faces = np.empty((rows, len(which))), np.zeros((rows, len(which)), dtype=int)
+    for block in _blocks(rows, limits.branch_count):
+        table = margins(u[block])
+        own[block] = limits.margins(table, which)
+        for column, k in enumerate(which):
+            faces[block, column] = limits.faces(table, k, own[block, column]) if limits[k].is_union else 0
+    order = rng.permutation(rows)  # so that the first rows are a sample too
+    shuffled, samples = (np.asfortranarray(u[order]), weights[order], components[order]), []
+    for column, k in enumerate(which):
+        shift, rate = _surface(own[:, column], weights, limits.lowest[k], limits.highest[k])
+        sample = Sample(*shuffled, own[order, column], faces[order, column], shift, 0.0, rate)
+        samples.append(_counted(sample, *(count(own[:, column] < edge, weights) for edge in (shift, 0.0))))
+    return samples
 
 
-def _drawn(
-    margins: Margins, density: Mixture, rows: int, rough: Array, rng: np.random.Generator
-) -> Population:
-    # Column by column, as a model reads them: an optimizer evaluates the same points many times.
-    u = np.asfortranarray(density.draw(rows, rng)[rng.permutation(rows)])
-    return Population(u, np.exp(density.log_weights(u)) / rows, margins(u), rough, density)
+def with_more_points(
+    margins: Margins,
+    limits: Limits,
+    which: Indices,
+    density: Mixture,
+    samples: list[Sample],
+    error: float,
+    most_rows: int,
+    rng: np.random.Generator,
+) -> list[Sample]:
+    """The counts from enough further points for a standard `error` in the betas that matter. They are not kept."""
+    pairs = zip(samples, limits.targets[which], strict=True)
+    worst = max((one.level_error for one, target in pairs if one.beta < target + NEAR), default=0.0)
+    first = len(samples[0].u)
+    rows = int(min(first * (worst / error) ** 2, most_rows)) - first if worst > error else 0
+    if rows < first / 2:
+        return samples
+    shifts, sizes = np.array([one.shift for one in samples]), [first]
+    counts = [
+        [
+            [(ndtr(-one.level), one.level_error * _density(one.level)), (one.pf, one.pf_error)]
+            for one in samples
+        ]
+    ]
+    for block in _blocks(rows, limits.branch_count + samples[0].u.shape[1]):
+        u, weights, _ = _stratified(density, block.stop - block.start, rng)
+        own = limits.margins(margins(u), which)
+        counts.append(
+            [
+                [count(g < edge, weights) for edge in (shift, 0.0)]
+                for g, shift in zip(own.T, shifts, strict=True)
+            ]
+        )
+        sizes.append(len(u))
+    shares, table = np.array(sizes) / sum(sizes), np.array(counts)
+    pfs, errors = (
+        np.tensordot(shares, table[..., 0], 1),
+        np.sqrt(np.tensordot(shares**2, table[..., 1] ** 2, 1)),
+    )
+    return [_counted(one, *zip(pfs[n], errors[n], strict=True)) for n, one in enumerate(samples)]
 
 
-def _is_resolved(trial: Population, event: Event) -> bool:
-    """Whether the densities so far sample the event about as well as its own would."""
-    pf, error = trial.count(event)
-    return pf > 0 and len(trial.u) * (error / pf) ** 2 < 60
+def count(inside: Mask, weights: Array) -> tuple[float, float]:
+    """A probability and its standard error, from points in the order of their strata.
 
-
-def _joint_margin(event: Event, margins: Array) -> Array:
-    """One margin, negative where the event happens. A point that fails the proof test is far outside."""
-    margin = np.nan_to_num(event.margins(margins).min(axis=1), nan=-OUTSIDE).clip(-OUTSIDE, OUTSIDE)
-    if not event.passes:
-        return margin
-    test = np.nan_to_num(margins[:, event.passes], nan=OUTSIDE).min(axis=1)
-    return np.where(test >= 0, margin, OUTSIDE - test.clip(-OUTSIDE))
-
-
-def _rough_beta(inflated: InflatedSamples, event: Event) -> float:
-    """The beta of a plane with the same quantiles at twice the standard deviation."""
-    margin = _joint_margin(event, inflated.sample(2.0)[1])
-    at_2, at_4 = np.quantile(margin, ndtr([-1.0, -2.0]))
-    if at_4 < 0:
-        return 2 * beta_of(float(np.mean(margin < 0)))
-    return float(4 + 2 * at_4 / (at_2 - at_4)) if at_2 > at_4 else 4.0
-
-
-def _density(
-    margins: Margins, inflated: InflatedSamples, interest: Interest, particles: int, rng: np.random.Generator
-) -> tuple[Mixture, float, bool] | None:
-    """A density for one event, the variance in beta of one of its samples, and whether the event matters.
-
-    None if no point of the event is found.
+    A large probability is known best by its complement, since the weights do not sum to exactly 1.
     """
-    dim, event = inflated.dim, interest.event
+    terms = weights * inside
+    if is_large := terms.sum() > 0.5:
+        terms = weights - terms
+    steps = np.diff(terms)
+    return float(max(1 - terms.sum(), 0.0) if is_large else terms.sum()), float(np.sqrt(steps @ steps / 2))
 
-    def shifted(shift: float) -> Margins:
-        return lambda u: _joint_margin(event, margins(u))[:, None] - shift
 
-    rarest, commonest = ndtr(-interest.highest), ndtr(-interest.lowest)
-    level = descend(shifted(0.0), dim, _FAILS, particles, rng, CHAIN_LENGTH * rarest)
-    pf = summarise(level, _FAILS).probability
-    if pf > commonest:
-        level = descend(shifted(-2 * OUTSIDE), dim, _FAILS, particles, rng, CHAIN_LENGTH * commonest)
-        level = replace(level, g=level.g - 2 * OUTSIDE)
-    sampled = float(np.clip(pf, rarest, commonest))
-    on_plateau = level.flat or sampled == pf
-    shift = 0.0 if on_plateau else float(np.quantile(level.g, min(sampled / level.probability, 1.0)))
-    level, region_margins = replace(level, g=level.g - shift), shifted(shift)
-    axial = along_axes(region_margins, dim, _FAILS, sampled) if dim > FEW_DIMENSIONS else np.empty((0, dim))
-    wide = [inflated.sample(scale) for scale in (1.5, 2.0, 3.0)]
-    hits = np.vstack([*(u[_joint_margin(event, g) < shift] for u, g in wide), axial])
-    if not len(hits) and not (level.g < 0).any():
-        return None
-    first = initial_density(region_margins, _FAILS, level, hits, particles // 2, rng)
-    if dim > FEW_DIMENSIONS and len(each := around_mean(region_margins, _FAILS, first.particles.u)):
-        first = replace(first, mixture=blend([(first.mixture, 1.0), (spheres(each), 2.0)]))
-    budget = SampleBudget(0.1, particles, 0, 4 * particles)
-    draws = adapt(region_margins, _FAILS, first, axial, budget, rng)
-    matters = max(pf, draws.part().probability if shift == 0 else 0.0) >= ndtr(-interest.target - NEAR)
-    return draws.proposal, min(draws.scatter, 100.0) / (1 + max(beta_of(sampled), 0.0) ** 2), bool(matters)
+def quantiles(margins: Array, weights: Array, betas: Array) -> Array:
+    """The values that the margin falls below with the probabilities Phi(-beta)."""
+    order = np.argsort(margins)
+    below = np.cumsum(weights[order])
+    wanted = np.where(betas >= 0, ndtr(-betas), below[-1] - ndtr(betas))
+    return margins[order[np.minimum(np.searchsorted(below, wanted), len(order) - 1)]]
+
+
+def _surface(margins: Array, weights: Array, lowest: float, highest: float) -> tuple[float, float]:
+    """The shift that brings the limit's beta into its range, and the rate of beta by the margin there."""
+
+    def beta_at(edge: float) -> float:
+        return beta_of(count(margins < edge, weights)[0])
+
+    beta = beta_at(0.0)
+    level = float(np.clip(beta, max(lowest, -HIGHEST_BETA), highest))
+    low, shift, high = quantiles(margins, weights, level + np.array([SECANT, 0.0, -SECANT]))
+    if high - low < PLATEAU:
+        return 0.0, 0.0
+    shift = 0.0 if level == beta else float(shift)
+    low, high = max(min(low, shift), shift - WIDEST_SECANT), min(max(high, shift), shift + WIDEST_SECANT)
+    change = min(beta_at(low) - beta_at(high), 4 * SECANT)
+    return shift, float(max(change / max(high - low, PLATEAU), 0.02 * abs(np.sign(shift))))
+
+
+def _counted(sample: Sample, at_shift: tuple[float, float], at_zero: tuple[float, float]) -> Sample:
+    level = beta_of(at_shift[0])
+    error = at_shift[1] / _density(level) if 0 < at_shift[0] < 1 else np.inf
+    return replace(sample, level=level, level_error=error, pf=at_zero[0], pf_error=at_zero[1])
+
+
+def _density(beta: float) -> float:
+    return max(float(np.exp(log_density(np.asarray(beta)))), 1e-300)
+
+
+def _blocks(rows: int, width: int) -> list[slice]:
+    ends = np.linspace(0, rows, -(-rows * width // LARGEST_TABLE) + 1).astype(int)
+    return [slice(start, end) for start, end in pairwise(ends) if end > start]
+
+
+def _stratified(density: Mixture, rows: int, rng: np.random.Generator) -> tuple[Array, Array, Indices]:
+    """Points, weights and components. Each component is stratified along its mean, which crosses the surface."""
+    components = resample(density.shares, rows, rng)
+    u = rng.standard_normal((rows, len(density.components[0].mean)))
+    for number, start, size in zip(
+        *np.unique(components, return_index=True, return_counts=True), strict=True
+    ):
+        component, z = density.components[number], u[start : start + size]
+        if length := np.linalg.norm(component.mean):
+            along = ndtri((np.arange(size) + rng.uniform(1e-9, 1.0, size)) / size)
+            z += np.outer(along - z @ component.mean / length, component.mean / length)
+        z[:] = component.transform(z)
+    return u, np.exp(density.log_weights(u)) / rows, components

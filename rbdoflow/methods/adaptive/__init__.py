@@ -1,0 +1,1 @@
+"""The engine: design on the true probability, with a surrogate that learns from every run. Begin at `method.py`."""

@@ -1,0 +1,1 @@
+"""The subproblem of stock sizes, catalogues and whole numbers."""

@@ -1,0 +1,55 @@
+"""How designs are ranked. A *merit* is a row of the violation and the cost."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from rbdoflow.arrays import Array, Mask
+from rbdoflow.evaluation.points import digests
+from rbdoflow.methods.adaptive.evolution import merits_of
+from rbdoflow.methods.adaptive.goal import ROUND_OFF, Goal
+from rbdoflow.methods.adaptive.landscape import Landscape
+from rbdoflow.methods.adaptive.settings import settings
+
+SLACK = 0.002
+"""A sampled beta may fall short of its aim by this."""
+REFUTED = 1e-3
+"""The violation of a design that a check has refuted: it is out, but comes close."""
+LEAST_APPROACH = 0.01
+"""By which a violation must fall to count: in beta, or as a share of one above 1."""
+PATIENT_CYCLES = 10
+"""After so many cycles the least gain grows with their number, since errors alone can keep up small ones."""
+
+
+class Merit:
+    def __init__(self, goal: Goal) -> None:
+        self.goal, options = goal, settings()
+        self.slack = SLACK + goal.reserve * bool(goal.choices.continuous.any())
+        least = options.settled_gain if goal.surrogates.of else options.settled_gain_if_cheap
+        least = max(
+            least * max(goal.state.cycle / PATIENT_CYCLES, 1), goal.problem.study.method.objective_tolerance
+        )
+        self.least_gain = ROUND_OFF if goal.is_exact else least
+        """The share of the cost that makes a design better."""
+
+    def of(self, landscape: Landscape, designs: Array, allowance: float = 0.0) -> Array:
+        """`allowance` is added to every beta's slack."""
+        ratings = landscape.rate(designs, recalls=True)
+        merits = merits_of(ratings, landscape.hard, self.goal.tolerance, self.slack + allowance)
+        merits[:, 0] += REFUTED * among(designs, self.goal.state.method_state.refuted)
+        return merits
+
+    def beats(self, merits: Array, rival: Array) -> Mask:
+        """Which are better than the rival's merit by enough to matter."""
+        violation, cost = merits[..., 0], merits[..., 1]
+        if rival[0] == 0:
+            return (violation == 0) & (cost < rival[1] - self.least_gain * self.goal.units.magnitude)
+        return (violation == 0) | (
+            violation < min(rival[0] - LEAST_APPROACH, rival[0] * (1 - LEAST_APPROACH))
+        )
+
+
+def among(designs: Array, others: Sequence[Array]) -> Mask:
+    if not len(others):
+        return np.zeros(len(designs), dtype=bool)
+    return np.isin(digests(designs), digests(np.array(others)))

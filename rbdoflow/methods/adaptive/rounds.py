@@ -1,0 +1,84 @@
+"""Runs that serve different ends are made side by side. Under `method.batch` every round is filled."""
+
+from collections import Counter
+from collections.abc import Collection
+
+import numpy as np
+
+from rbdoflow.arrays import Array
+from rbdoflow.methods.adaptive.models import Surrogates, TrueRuns
+from rbdoflow.methods.adaptive.surrogate import distinct
+from rbdoflow.problem import Problem
+from rbdoflow.problem.columns import Values
+from rbdoflow.problem.models import BlackBox, Respond
+
+
+class Round:
+    """Collects the runs that later steps will ask for. After `run`, those steps find them in the store."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self._with_modes = problem, problem.with_modes or problem
+        self._designs, self._points = list[tuple[Array, Collection[BlackBox]]](), list[tuple[Values, int]]()
+        self._inputs: dict[BlackBox, Array] = {}
+
+    def add_deterministic(self, designs: Array, without: Collection[BlackBox] = ()) -> None:
+        """For the objective and the constraints of these designs, `without` running some of their models."""
+        self._designs.append((designs, without))
+        self._problem.approximated(_skipping(without, self._note)).deterministic_on_stencil(designs)
+
+    def add_margins(self, designs: Array, u: Array) -> None:
+        """`designs` is one for all points of standard normal space, or has a row for each."""
+        self._add_values(self._problem.values_at(designs, u[:, : self._problem.random.dim]), len(u))
+
+    def add_means(self, design: Array) -> None:
+        """For the limit states, with the random variables at their means."""
+        self._add_values(self._problem.values_at_means(design[None]), 1)
+
+    def filled(self, points: int) -> int:
+        """At least so many further points for the limit states: as many as the same rounds have room for."""
+        if (batch := self._problem.study.method.batch) is None:
+            return points
+        each, taken = (
+            runs_per_point(self._with_modes, by_model=True),
+            max(map(len, self._inputs.values()), default=0),
+        )
+        return (-(-(taken + points * each) // batch) * batch - taken) // each
+
+    def run(self) -> None:
+        for model, z in self._inputs.items():
+            if len(z):
+                model.run_unlogged(z)
+
+    def teach(self, surrogates: Surrogates) -> None:
+        """Run them, and let the surrogates learn. A model that reads another's outputs takes a round of its own."""
+        self.run()
+        respond = TrueRuns(self._problem)
+        for designs, without in self._designs:
+            self._problem.approximated(_skipping(without, respond)).deterministic_on_stencil(designs)
+        for values, rows in self._points:
+            self._with_modes.approximated(respond).margins_of(values, rows)
+        surrogates.learn(respond.inputs())
+
+    def _add_values(self, values: Values, rows: int) -> None:
+        self._points.append((values, rows))
+        self._with_modes.approximated(self._note).margins_of(values, rows)
+
+    def _note(self, model: BlackBox, z: Array) -> Array:
+        if not model.cheap:
+            self._inputs[model] = distinct(np.vstack([self._inputs.get(model, z[:0]), z]))
+        return _unknown(model, z)
+
+
+def _unknown(model: BlackBox, z: Array) -> Array:
+    return np.full((len(z), model.outputs.size), np.nan)
+
+
+def _skipping(models: Collection[BlackBox], respond: Respond) -> Respond:
+    return lambda model, z: (_unknown if model in models else respond)(model, z)
+
+
+def runs_per_point(problem: Problem, by_model: bool = False) -> int:
+    """One point takes a run of each model, and another under a proof load. `by_model`: the most of any one."""
+    groups = problem.modes.groups
+    loads = {(model, bool(group.replaced)) for group in groups for model in group.models if not model.cheap}
+    return max(Counter(model for model, _ in loads).values(), default=1) if by_model else len(loads)

@@ -1,0 +1,246 @@
+"""The surrogate of one model: a fit of each output, and of where its runs fail."""
+
+import copy
+from collections.abc import Iterator, Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy.special import xlogy
+
+from rbdoflow.arrays import Array, Indices, Mask
+from rbdoflow.errors import ModelError
+from rbdoflow.methods.adaptive.settings import settings
+from rbdoflow.methods.state import Training
+from rbdoflow.problem import Problem
+from rbdoflow.problem.models import BlackBox
+from rbdoflow.problem.responses import distinct_rows
+from rbdoflow.surrogates.classifier import Classifier
+from rbdoflow.surrogates.inputs import MOST_OWN_LENGTHS, Inputs
+from rbdoflow.surrogates.output_scale import may_vanish
+from rbdoflow.surrogates.piecewise import Form, Gradients, Piecewise, Uncertainty
+from rbdoflow.surrogates.piecewise_fit import fit_piecewise
+
+MOST_OWN_FITS = 8
+"""With more outputs, like ones share a fit, which cannot have kinks."""
+FEW_INPUTS = 20
+"""So many are kept as they are, since power laws are plainest in them."""
+NEGLIGIBLE = 1e-7
+"""A direction counts if the inputs vary along it by more than this share of the most."""
+STANDOFF = 0.02
+"""In standard deviations of the runs' inputs: a design keeps so clear of where the model fails that its check runs."""
+
+
+class Coordinates:
+    """The variables of a fit: the model's inputs, or the few directions that they vary in. Call it with inputs.
+
+    The thousands of values of a random field follow from its modes, and so lie in a small subspace.
+    """
+
+    def __init__(self, problem: Problem, model: BlackBox) -> None:
+        self._model, varies = model, model.upper > model.lower
+        self._bases: dict[str, tuple[Array, bool]] = {}
+        """For a vector that is replaced by its directions: those, and whether they are of its logarithm."""
+        # The probes do not show how inputs vary that another model gives.
+        if varies.sum() > FEW_INPUTS and not model.reads_models:
+            probes = problem.probed_inputs(model)
+            for name, columns in model.inputs.columns.items():
+                if varies[columns].sum() > FEW_INPUTS and (basis := _directions(probes[:, columns])):
+                    self._bases[name] = basis
+        self.size = sum(
+            self._bases[name][0].shape[1] if name in self._bases else int(varies[columns].sum())
+            for name, columns in model.inputs.columns.items()
+        )
+        """How many of the coordinates vary."""
+        self.size = (
+            self.size if model.reads_models else min(self.size, problem.design.size + problem.random.dim)
+        )
+        widths = [part.shape[1] for part in self._parts(model.lower[None])]
+        names = list(model.inputs.columns)
+        if len(names) > MOST_OWN_LENGTHS:  # many scalars: the sizes are alike, and so are the others
+            by_name = [int(bool(problem.reads_design(name))) for name in names]
+        else:
+            by_name = list(range(len(names)))
+        self.families: Indices = np.repeat(by_name, widths)
+
+    def __call__(self, z: Array) -> Array:
+        return np.hstack(list(self._parts(z))) if self._bases else z
+
+    def jacobian(self, z: Array, by_inputs: Array) -> Array:
+        """A model's Jacobians (runs, outputs, inputs) at the rows of `z`, as ones by the coordinates."""
+        parts = []
+        for name, columns in self._model.inputs.columns.items():
+            part = by_inputs[:, :, columns]
+            if name in self._bases:
+                basis, is_logarithmic = self._bases[name]
+                part = (part * z[:, None, columns] if is_logarithmic else part) @ basis
+            parts.append(part)
+        return np.concatenate(parts, axis=2)
+
+    def _parts(self, z: Array) -> Iterator[Array]:
+        for name, columns in self._model.inputs.columns.items():
+            if name not in self._bases:
+                yield z[:, columns]
+                continue
+            basis, is_logarithmic = self._bases[name]
+            middle = (self._model.lower[columns] + self._model.upper[columns]) / 2
+            yield (
+                np.log(np.maximum(z[:, columns] / middle, 1e-300))
+                if is_logarithmic
+                else z[:, columns] - middle
+            ) @ basis
+
+
+def _directions(table: Array) -> tuple[Array, bool] | None:
+    """An orthonormal basis of the rows' differences or of their logarithms', if it has at most half the columns."""
+    for is_logarithmic in (True, False)[int(table.min() <= 0) :]:
+        values = np.log(table) if is_logarithmic else table
+        _, sizes, directions = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)
+        rank = int(np.sum(sizes > NEGLIGIBLE * sizes[0]))
+        if rank < len(table) - 2 and 2 * rank <= table.shape[1]:
+            return directions[:rank].T, is_logarithmic
+    return None
+
+
+class ModelSurrogate:
+    """Building one fits the runs that `training.forms` have not seen yet. `known` are the first outputs."""
+
+    def __init__(
+        self, model: BlackBox, coordinates: Coordinates, training: Training, known: Array | None = None
+    ) -> None:
+        self.model, self.coordinates = model, coordinates
+        self.z = training.inputs.reshape(-1, model.inputs.size)
+        known = np.empty((0, model.outputs.size)) if known is None else known
+        self.y = np.vstack([known, model.run_unlogged(self.z[len(known) :])])
+        self.ran: Mask = np.isfinite(self.y).all(axis=1)
+        if not self.ran.any():
+            raise ModelError(
+                f"the model '{model.name}' failed in every one of {len(self.y)} runs near the design."
+            )
+        self._vanishes = np.zeros(model.outputs.size, dtype=bool)
+        self.columns = list(self._column_groups())
+        self._rows, self._jacobians = self._latest_gradients(self.z[self.ran])
+        self.unknown_slopes = min(coordinates.size, int(np.isnan(self._jacobians).any(axis=(0, 1)).sum()))
+        """The coordinates by which the model gives no derivative of some output."""
+        earlier = training.forms if len(training.forms) == len(self.columns) else (None,) * len(self.columns)
+        self.fits = [self._fitted(own, form) for own, form in zip(self.columns, earlier, strict=True)]
+
+    @property
+    def training(self) -> Training:
+        return Training(self.z, tuple(fit.form for fit in self.fits))
+
+    def with_runs(self, z: Array) -> "ModelSurrogate":
+        """Refitted with the rows of `z` that are new."""
+        both = distinct(np.vstack([self.z, z]))
+        if len(both) == len(self.z):
+            return self
+        return ModelSurrogate(self.model, self.coordinates, Training(both, self.training.forms), self.y)
+
+    def with_only(self, kept: Mask) -> "ModelSurrogate":
+        """Refitted to these of its runs."""
+        forms = tuple(fit.form.with_only(kept[self.ran]) for fit in self.fits)
+        return ModelSurrogate(self.model, self.coordinates, Training(self.z[kept], forms), self.y[kept])
+
+    def of_elements(self, by_length: Mapping[int, Indices]) -> "ModelSurrogate":
+        """One that predicts only these elements of the vectors of each length, and leaves the others constant."""
+        view, wanted = copy.copy(self), np.ones(self.model.outputs.size, dtype=bool)
+        for columns in self.model.outputs.columns.values():
+            if (length := columns.stop - columns.start) in by_length:
+                wanted[columns] = np.isin(np.arange(length), by_length[length])
+        view.columns, view.fits = [], []
+        for own, fit in zip(self.columns, self.fits, strict=True):
+            if wanted[own].any():
+                wanted[own[:2]] = True  # a single column would lose its own scale of errors
+                view.columns.append(own[wanted[own]])
+                view.fits.append(fit if wanted[own].all() else self._fitted(own[wanted[own]], fit.form))
+        return view
+
+    def predict(self, z: Array) -> Array:
+        x = self.coordinates(z)
+        return self.joined([fit.predict(x) for fit in self.fits])
+
+    def uncertainty(self, z: Array) -> list[Uncertainty]:
+        """One for each group of `columns`."""
+        x = self.coordinates(z)
+        return [fit.uncertainty(x) for fit in self.fits]
+
+    def joined(self, parts: list[Array]) -> Array:
+        """The model's outputs from one table for each group of `columns`."""
+        if parts[0].shape[1] == self.model.outputs.size:
+            return parts[0]
+        y = np.tile(self.y[self.ran.argmax()], (len(parts[0]), 1))
+        for columns, part in zip(self.columns, parts, strict=True):
+            y[:, columns] = part
+        return y
+
+    def rows_of(self, z: Array) -> Indices:
+        """For each row of inputs, the run that was made there; -1 if none was."""
+        return np.array([self._row_by_inputs.get(row.tobytes(), -1) for row in z], dtype=int)
+
+    def broken_chance(self, z: Array) -> Array:
+        """That a run fails at each row."""
+        return self._breaks.chance(self._plain(z)) if self._breaks else np.zeros(len(z))
+
+    def clearance(self, z: Array) -> Array:
+        """How far each row lies from the region in which runs fail, in standard deviations of the runs' inputs."""
+        return self._breaks.clearance(self._plain(z)) - STANDOFF if self._breaks else np.ones(len(z))
+
+    def labels(self) -> list[str]:
+        """The output that each group of `columns` is of, or its first."""
+        labels = self.model.outputs.labels
+        return [labels[own[0]] if len(own) == 1 else labels[own[0]].partition("[")[0] for own in self.columns]
+
+    @cached_property
+    def _row_by_inputs(self) -> dict[bytes, int]:
+        return {row.tobytes(): number for number, row in enumerate(self.z)}
+
+    @cached_property
+    def _inputs(self) -> Inputs:
+        return Inputs(self.coordinates(self.z))
+
+    @cached_property
+    def _breaks(self) -> Classifier | None:
+        """None if the failures look like chance, as when a mesher gives up now and then: they then hide nothing."""
+        if self.ran.all():
+            return None
+        region, rate = Classifier(self._plain(self.z), ~self.ran), self.ran.mean()
+        by_chance = -len(self.z) * (xlogy(rate, rate) + xlogy(1 - rate, 1 - rate))
+        return region if region.cost < by_chance + 3 else None
+
+    def _column_groups(self) -> Iterator[Indices]:
+        """The outputs that share a fit: those of one vector, parted by whether they have a smooth logarithm."""
+        columns = np.arange(self.model.outputs.size)
+        if len(columns) <= MOST_OWN_FITS:
+            yield from columns[:, None]
+            return
+        vectors = [columns[own] for own in self.model.outputs.columns.values()]
+        if len(vectors) > 2 * MOST_OWN_FITS:
+            scalars = [own for own in vectors if len(own) == 1]
+            vectors = [own for own in vectors if len(own) > 1] + [np.concatenate(scalars)] * bool(scalars)
+        for own in vectors:
+            if len(own) > 1:
+                self._vanishes[own] = may_vanish(self._plain(self.z[self.ran]), self.y[np.ix_(self.ran, own)])
+            yield from (own[self._vanishes[own] == side] for side in np.unique(self._vanishes[own]))
+
+    def _fitted(self, columns: Indices, earlier: Form | None) -> Piecewise:
+        x, y = self.coordinates(self.z[self.ran]), self.y[np.ix_(self.ran, columns)]
+        gradients = Gradients(self._rows, self._jacobians[:, columns]) if self.model.has_gradients else None
+        return fit_piecewise(
+            x, y, earlier, self.coordinates.families, gradients, settings().pieces, self._vanishes[columns[0]]
+        )
+
+    def _plain(self, z: Array) -> Array:
+        x = self.coordinates(z)
+        return self._inputs(x, np.zeros(x.shape[1]))
+
+    def _latest_gradients(self, z: Array) -> tuple[Indices, Array]:
+        """Some rows of `z`, and the Jacobians there. The search moves on, so the latest runs matter most."""
+        if not self.model.has_gradients:
+            return np.zeros(0, dtype=int), np.full((1, 1, len(self.coordinates.families)), np.nan)
+        rows = np.arange(len(z))[-max(settings().gradient_rows // max(self.coordinates.size, 1), 2) :]
+        jacobians, varies = self.model.jacobian(z[rows]), self.model.upper > self.model.lower
+        return rows, self.coordinates.jacobian(z[rows], np.where(varies, jacobians, np.nan_to_num(jacobians)))
+
+
+def distinct(z: Array) -> Array:
+    """The rows that can be run, each once, in their order."""
+    return distinct_rows(z[np.isfinite(z).all(axis=1)])[0]

@@ -1,0 +1,74 @@
+"""How far a design may move in one cycle (Conn, Gould and Toint 2000, chapter 6).
+
+One ratio, of what a step gained to what it promised, sets one radius, a share of every variable's scale.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from rbdoflow.arrays import Array
+from rbdoflow.methods.adaptive.settings import settings
+from rbdoflow.methods.adaptive.state import Step
+from rbdoflow.reliability.active_learning.limits import NEAR
+
+POOR, GOOD = 0.25, 0.6
+SHRINKAGE, EXPANSION = 0.5, 1.7
+AFTER_FAILURE = 0.7
+"""After a step to a design at which the model fails. The surrogates have learned that too, so this can be mild."""
+UNSURE = 0.03
+"""A step gets the benefit of this much beta, which sampling alone can explain."""
+LEAST_PRICE = 0.02
+"""The share of the cost that one unit of beta is worth where no multiplier says more."""
+LEAST_RADIUS = 0.02
+"""It leaves room to mend a miss of about 0.1 in beta."""
+FULL_RADIUS, KINK_RADIUS = 0.1, 0.01
+"""A step within the first shows all that there is to gain. A radius that has shrunk below the second marks a kink."""
+
+
+@dataclass(frozen=True)
+class TrustRegion:
+    widest: float
+
+    def for_step(self, radius: float, is_feasible: bool) -> float:
+        """`radius` is NaN before the first step. A design that is not feasible always gets room to mend that."""
+        radius = settings().first_radius if np.isnan(radius) else radius
+        return min(radius if is_feasible else max(radius, LEAST_RADIUS), self.widest)
+
+    def for_repair(self, radius: float, miss: float) -> float:
+        """Room to mend a `miss` in beta, and no more: among many variables a long step has errors of its own."""
+        return min(max(radius, LEAST_RADIUS, LEAST_RADIUS * miss / 0.1), self.widest)
+
+    def once_settled(self, step: Step, radius: float) -> float:
+        """What is left to gain lies along a ridge. Long moves there would only need more runs."""
+        return min(radius, max(SHRINKAGE * step.length, LEAST_RADIUS))
+
+    def ratio(self, step: Step, rating: Array, error: float) -> float:
+        """Of the actual fall of the merit function to the promised one. `rating` is like `step.predicted`.
+
+        The merit is the cost plus each violation at twice its multiplier, or at a typical one if it has none. What
+        the surrogates' own `error` explains is not the step's fault: a shorter one would have met it too.
+        """
+        typical = float(step.prices[step.prices > 0].mean()) if step.prices.any() else LEAST_PRICE
+        errors = np.maximum(np.minimum(step.predicted[1:], 0.0) - rating[1:] - UNSURE - min(error, NEAR), 0.0)
+        lost = 2 * step.prices @ errors + typical * errors[step.prices == 0].max(initial=0.0)
+        lost += (rating[0] - step.predicted[0]) / step.magnitude
+        return float(1 - lost / max(step.gain + step.mended, 1e-12))
+
+    def after(self, step: Step, radius: float, ratio: float) -> float:
+        if ratio < POOR:
+            return SHRINKAGE * max(min(step.length, radius), SHRINKAGE * radius)
+        return min(EXPANSION * radius, self.widest) if ratio > GOOD and step.at_limit else radius
+
+    def after_failure(self, step: Step, radius: float) -> float:
+        return AFTER_FAILURE * min(radius, step.length / AFTER_FAILURE**0.5)
+
+    def overshoots(self, shortfall_before: float, shortfall: float) -> bool:
+        return shortfall > max(shortfall_before, 0.0) + settings().overshoot
+
+
+def remaining_gain(step: Step, radius: float) -> float:
+    """A step that the region cut short might have gone on as it began. Where nothing binds, it always might."""
+    if not step.at_limit or (step.binds and radius < KINK_RADIUS):
+        return step.gain
+    return step.gain / min(1.0, radius / FULL_RADIUS)

@@ -1,0 +1,157 @@
+"""The test of a check: fresh runs on the surrogates' limit surfaces, and the intervals that they give."""
+
+from collections.abc import Mapping
+from functools import cached_property, partial
+
+import numpy as np
+from scipy.special import ndtr
+
+from rbdoflow.arrays import Array, Indices
+from rbdoflow.methods.adaptive.assessment import Assessment
+from rbdoflow.methods.adaptive.infill import Candidates, drawn
+from rbdoflow.probability.normal import log_density
+from rbdoflow.reliability.active_learning.exploration import spread, spread_weights
+from rbdoflow.reliability.active_learning.limits import HIGHEST_BETA, LARGEST_TABLE, NEAR, OUTSIDE
+from rbdoflow.reliability.active_learning.population import PLATEAU
+from rbdoflow.reliability.active_learning.validation import SURPRISE, Calibration, Interval, validated
+from rbdoflow.reliability.sampling.estimate import NO_FAILURE_SEEN, Z95, Estimate, from_bound
+
+METHOD = "surrogate_importance_sampling"
+SMALLEST = 1e-12
+"""No bound that rests on a surrogate is stated lower."""
+GIVEN_UP = 0.2
+"""A beta that was not sampled is an extrapolation. Its bound gives up this share of it, or half its distance."""
+OUTSIDE_DRAWS = 64
+"""Of the random variables that no solver reads, to find how much they move each margin."""
+WIDE_ROWS = 30_000
+"""Of the sample that measures the region in which runs fail."""
+
+
+class SurfaceTest:
+    """Fresh runs on the limit surfaces of one assessment, which all its limits share."""
+
+    def __init__(
+        self,
+        assessment: Assessment,
+        candidates: dict[int, Candidates],
+        axes: Indices,
+        rng: np.random.Generator,
+    ) -> None:
+        self.assessment, self.candidates, self._axes, self._rng = assessment, candidates, axes, rng
+        excess = assessment.survey.betas - assessment.limits.targets
+        self.shares = dict.fromkeys([k for k in candidates if excess[k] < NEAR] or candidates, 1.0)
+        """Of the first runs, by limit."""
+        self.u, self._observed = np.empty((0, assessment.margins.dim)), np.empty((0, len(assessment.limits)))
+        self._drawn, self._drawn_for = self.u, np.empty(0, dtype=int)
+
+    def draw(self, count: int, shares: Mapping[int, float]) -> Array:
+        """Points that are new. If no limit surface is in sight, they lie all around."""
+        if not shares or not count:
+            u: Array = 2 * self._rng.standard_normal((count, self.u.shape[1]))
+            own: Array = np.full(count, -1)
+        else:
+            _, u, own = drawn(self.candidates, shares, count + len(self._drawn), self._rng)
+            new = np.flatnonzero(~(u[:, None] == self._drawn).all(axis=2).any(axis=1))[:count]
+            u, own = u[new], own[new]
+        self._drawn, self._drawn_for = np.vstack([self._drawn, u]), np.r_[self._drawn_for, own]
+        return u
+
+    def add(self, u: Array, observed: Array) -> None:
+        assessment = self.assessment
+        self.u, self._observed = np.vstack([self.u, u]), np.vstack([self._observed, observed])
+        self._predicted = assessment.margins.predict_runs(
+            assessment.design, self.u, assessment.limits.margins
+        )
+        self._calibration = Calibration.of(self._predicted, self._observed, self._relevance())
+
+    def is_surprised(self, slack: float) -> bool:
+        bias = np.abs(self._calibration.bias)
+        return bool(np.any((bias > SURPRISE) & (bias * np.median(self._predicted.std, axis=0) > slack)))
+
+    def estimates(self, runs: int) -> dict[int, Estimate]:
+        intervals, estimates = [self._interval(k, runs) for k in range(len(self.assessment.limits))], {}
+        for i, parts in self.assessment.parts.items():
+            terms = np.array([[intervals[k].pf, intervals[k].lower, intervals[k].upper] for k in parts.terms])
+            pf, (below, above) = terms[:, 0].sum(), np.abs(terms[:, 1:] - terms[:, :1]).sum(axis=0)
+            lower, upper, ceiling = pf - below, pf + above, float(self.assessment.interests[i].event.ceiling)
+            if parts.passing is not None:
+                passed = intervals[parts.passing]
+                pf, lower, upper = (
+                    pf / max(passed.pf, 1e-300),
+                    lower / passed.upper,
+                    upper / max(passed.lower, 1e-300),
+                )
+            pf, upper = min(pf, ceiling), min(upper, ceiling)
+            if pf < SMALLEST:
+                estimates[i] = from_bound(METHOD, max(upper, SMALLEST), runs)
+            else:
+                estimates[i] = Estimate(
+                    METHOD, pf, (upper - lower) / (2 * Z95 * pf), min(lower, pf), upper, runs
+                )
+        return estimates
+
+    def where_runs_fail(self, i: int) -> float:
+        """An upper bound on the probability of the points that seem safe, but at which the model does not run."""
+        parts = self.assessment.parts[i]
+        return (
+            float(self._failing_shares[list(parts.terms)].max())
+            if self.assessment.margins.surrogates.has_failed_runs
+            else 0.0
+        )
+
+    @cached_property
+    def _failing_shares(self) -> Array:
+        """By limit. Where the classifier is unsure, its chance counts twice."""
+        assessment, axes = self.assessment, self._axes
+        u = self._rng.standard_normal(
+            (min(WIDE_ROWS, LARGEST_TABLE // len(assessment.limits)), self.u.shape[1])
+        )
+        u[:, axes] *= spread(len(axes))
+        weights = spread_weights(u, axes)
+        predicted = assessment.margins.predict(assessment.design, u, assessment.limits.margins)
+        terms = weights[:, None] * np.minimum(2 * predicted.broken_chance, 1.0) * (predicted.mean >= 0)
+        return terms.mean(axis=0) + Z95 * terms.std(axis=0) / np.sqrt(len(u))
+
+    def _interval(self, k: int, runs: int) -> Interval:
+        if (one := self.candidates.get(k)) is None or one.sample.shift:
+            return self._bound(k, runs)
+        scatter, branches = self.assessment.margins.scatter, self.assessment.limits.branches(k)
+        error = scatter.relative_error(branches, one.sample.level) if scatter else 0.0
+        return validated(one.sample, one.predicted, self._calibration, k, error)
+
+    def _bound(self, k: int, runs: int) -> Interval:
+        """Of a limit whose surface was not sampled: its beta, less what the runs show the surrogate to err by."""
+        beta, predicted = self.assessment.survey.betas[k], self._predicted.mean[:, k]
+        counted = NO_FAILURE_SEEN / runs
+        is_level = np.ptp(predicted) < PLATEAU and np.abs(predicted).max() < OUTSIDE
+        if is_level and k not in self.candidates:  # there is nothing to extrapolate from
+            return Interval(1.0, 1 - counted, 1.0) if predicted[0] < 0 else Interval(0.0, 0.0, counted)
+        errors = np.nan_to_num(self._observed[:, k] - predicted).clip(-HIGHEST_BETA, 0.0)
+        error = Z95 * float(np.sqrt(np.mean(errors**2)))
+        if beta < 0:
+            return Interval(ndtr(-beta), max(ndtr(-(1 - GIVEN_UP) * beta - error), 1 - counted), 1.0)
+        given_up = min(GIVEN_UP * beta, abs(beta - self.assessment.limits.targets[k]) / 2)
+        return Interval(0.0, 0.0, float(ndtr(given_up + error - beta)))
+
+    def _relevance(self) -> Array:
+        """(runs, limits): how much each run tells of each limit surface, up to 1.
+
+        It is the density of that surface at the solver's inputs, over the density that the runs were drawn from. The
+        variables that no solver reads are integrated out, so limits that differ only in their strengths share all runs.
+        """
+        assessment, rng = self.assessment, np.random.default_rng(0)
+        margins = partial(assessment.margins, assessment.design)
+        is_inside = np.isin(np.arange(self.u.shape[1]), self._axes)
+        inside = assessment.limits.margins(margins(self.u * is_inside))
+        others = (
+            self.u.mean(axis=0) * is_inside
+            + rng.standard_normal((OUTSIDE_DRAWS, len(is_inside))) * ~is_inside
+        )
+        others = assessment.limits.margins(margins(others))
+        widths = np.hypot(others.std(axis=0), np.maximum(np.median(self._predicted.std, axis=0), 0.2))
+        levels = assessment.survey.betas.clip(-HIGHEST_BETA, HIGHEST_BETA)
+        densities = np.exp(np.maximum(log_density(inside / widths) - log_density(levels), -300)) / widths
+        drawn_for = self._drawn_for[: len(self.u)]
+        shares = np.bincount(drawn_for[drawn_for >= 0], minlength=len(levels)) / len(drawn_for)
+        relevance = np.minimum(densities / np.maximum(densities @ shares, 1e-100)[:, None], 1.0)
+        return np.where(drawn_for[:, None] == np.arange(len(levels)), 1.0, relevance)

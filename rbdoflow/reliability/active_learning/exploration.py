@@ -1,0 +1,117 @@
+"""Where to look for a failure region of which the surrogate knows nothing.
+
+Most such regions lie behind a plane, which depends on one variable, on a few, or on all. `far_points` are chosen one
+by one to lie behind as many of these planes as possible. They lie in a cube, not on a sphere, which among many
+variables would all but never cross a plane. A band or an island can lie anywhere, and only `spread_points` find it.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.special import ndtri
+
+from rbdoflow.arrays import Array, Indices
+from rbdoflow.reliability.active_learning.validation import SURPRISE
+
+BEYOND = 0.7
+"""The cube reaches this much beyond the target. A region further out adds less than a tenth to its probability."""
+CANDIDATES, PLANES = 1500, 400
+MOST_AXES = 20
+"""A point leaves the origin along about so many at most. Further out, every smooth model surprises."""
+MASKED = 0.15
+"""The worth of a point that is expected to fail anyway, or to be extremely safe: little that is new shows there."""
+LEAST_MARGIN = 0.3
+WAY_BACK = (0.8, 0.65, 0.5, 0.35)
+"""Shares of the way out to a surprise. A jump and a kink differ along it, though not at its end."""
+MOST_WAYS, SAME_WAY = 2, 0.5
+"""So many surprises are followed back. Two lie the same way if the cosine between them is above the second."""
+SIDE_STEP = 1.0
+"""In standard deviations: long enough for a noisy model, and short enough to stay in the region found."""
+EXCHANGES = 3
+"""Passes over the chosen points. The first chooses them, and the others improve on that greedy choice."""
+TYPICAL_BETA, WIDEST_SPREAD = 3.0, 1.5
+"""Spread points lie about as far out as one that fails at this beta, with at most this standard deviation."""
+
+
+def spread(size: int) -> float:
+    """The standard deviation of spread points along each of so many axes."""
+    return min(float(np.sqrt(1 + TYPICAL_BETA**2 / max(size, 1))), WIDEST_SPREAD)
+
+
+def spread_weights(u: Array, axes: Indices) -> Array:
+    """The standard normal density at each point, over that of the spread points."""
+    scale = spread(len(axes))
+    return np.exp(len(axes) * np.log(scale) - (1 - scale**-2) * (u[:, axes] ** 2).sum(axis=1) / 2)
+
+
+def spread_points(dim: int, axes: Indices, count: int, rng: np.random.Generator) -> Array:
+    """Points at every radius, with one in each of `count` equally likely slices of every axis.
+
+    They are in the order of a Sobol sequence, so the first few are evenly spread too. A band across one axis that is
+    wider than a slice is certain to be hit.
+    """
+    from scipy.stats import qmc
+
+    u = np.zeros((count, dim))
+    if count and len(axes):
+        sobol = qmc.Sobol(len(axes), seed=rng).random_base2(int(np.ceil(np.log2(count))))[:count]
+        slices = sobol.argsort(axis=0).argsort(axis=0) + rng.uniform(0.05, 0.95, len(axes))
+        u[:, axes] = spread(len(axes)) * ndtri(slices / count)
+    return u
+
+
+def far_points(
+    margin: Callable[[Array], Array],
+    dim: int,
+    axes: Indices,
+    beta: float,
+    count: int,
+    rng: np.random.Generator,
+) -> Array:
+    """`count` points that differ from the origin along `axes` only. `margin` is the surrogate's, in beta."""
+    size, reach = len(axes), beta + BEYOND
+    both_ways = np.vstack([np.eye(size), -np.eye(size)])
+    kept = rng.random((CANDIDATES, size)) < rng.choice([0.3, 0.6, 1.0], (CANDIDATES, 1)) * min(
+        MOST_AXES / size, 1
+    )
+    points = reach * np.vstack(
+        [both_ways, np.clip(1.5 * rng.standard_normal((CANDIDATES, size)), -1, 1) * kept]
+    )
+    u = np.zeros((len(points), dim))
+    u[:, axes] = points
+
+    normals = rng.standard_normal((PLANES, size))
+    normals[: PLANES // 2] *= rng.random((PLANES // 2, size)).argsort(axis=1) < 3
+    normals = np.vstack([both_ways, normals / np.linalg.norm(normals, axis=1, keepdims=True)])
+    # A threshold on a single variable is the commonest cause, and counts for half.
+    unseen = np.r_[np.full(2 * size, 1 / (2 * size)), np.full(PLANES, 1 / PLANES)]
+
+    predicted = margin(u)
+    worth = np.where((predicted > LEAST_MARGIN) & (predicted < 2 * reach), 1.0, MASKED)
+    crosses, chosen = (points @ normals.T > beta + BEYOND / 2) * worth[:, None], list[int]()
+    for _ in range(EXCHANGES * count):
+        if len(chosen) == count:
+            chosen.pop(0)
+        gains = crosses @ (unseen * np.prod(1 - 0.9 * crosses[chosen], axis=0))
+        gains[(points[:, None] == points[chosen]).all(axis=2).any(axis=1)] = -1.0
+        chosen.append(int(np.argmax(gains)))
+    return np.unique(u[chosen], axis=0)
+
+
+def towards_origin(u: Array, scores: Array) -> Array:
+    """Points on the way back from the worst surprises. `scores` are the errors at `u`, in standard deviations."""
+    directions, ways = u / np.maximum(np.linalg.norm(u, axis=1, keepdims=True), 1e-300), list[int]()
+    for row in np.argsort(-scores, kind="stable").tolist():
+        if scores[row] > SURPRISE and np.all(directions[ways] @ directions[row] < SAME_WAY):
+            ways.append(row)
+    return np.multiply.outer(WAY_BACK, u[ways[:MOST_WAYS]]).reshape(-1, u.shape[1])
+
+
+def beside(point: Array, axes: Indices) -> Array:
+    """A step inwards along each axis. With so many runs, the slopes of a new failure mechanism are known."""
+    return point - SIDE_STEP * np.eye(len(point))[axes] * np.where(point > 0, 1.0, -1.0)
+
+
+def likes(point: Array, cause: int, axes: Indices) -> Array:
+    """As far out along each other axis as the point is along the axis `cause`: one weld's flaw may be any weld's."""
+    return point[cause] * np.eye(len(point))[axes[axes != cause]]

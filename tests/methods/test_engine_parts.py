@@ -1,0 +1,148 @@
+"""Each of the engine's parts alone: the surrogate, the acquisition, the subproblem, the trust region and the check."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from support.hard_cases import Q
+from support.sections import LOAD, STRENGTH, Program, bending, exceeds, factor_for
+
+from rbdoflow.evaluation.evaluator import Evaluator
+from rbdoflow.methods.adaptive.assessment import Assessment
+from rbdoflow.methods.adaptive.choices import Choices
+from rbdoflow.methods.adaptive.continuous import ContinuousSubproblem
+from rbdoflow.methods.adaptive.goal import Goal
+from rbdoflow.methods.adaptive.infill import Infill
+from rbdoflow.methods.adaptive.models import Surrogates
+from rbdoflow.methods.adaptive.restoration import towards_safety
+from rbdoflow.methods.adaptive.scatter import Scatter
+from rbdoflow.methods.adaptive.settings import Settings, settings, tuned
+from rbdoflow.methods.adaptive.state import Step
+from rbdoflow.methods.adaptive.trust_region import TrustRegion, remaining_gain
+from rbdoflow.methods.baseline import first_state
+from rbdoflow.methods.check.solver import Effort, SolverCheck
+from rbdoflow.methods.state import Analysis
+from rbdoflow.problem import Problem
+from rbdoflow.reliability.active_learning.exploration import spread, spread_points
+from rbdoflow.reliability.active_learning.limits import beta_of
+from rbdoflow.study import load_study
+
+STUDY = {
+    "design": {"b": {"lower": 0.3, "upper": 5, "start": 1}, "h": {"lower": 0.3, "upper": 5, "start": 1.6}},
+    "random": {"P": LOAD, "R": STRENGTH},
+    "models": {"program": {"inputs": ["b", "h", "P"], "outputs": ["stress"]}},
+    "objective": "b + h",
+    "limit_states": {"g": {"safe": "stress <= R", "beta": 3.5}},
+}
+STEP = Step(0.5, True, 0.1, 0.0, 0.0, True, np.array([9.0, 0.0]), np.array([0.1]), 10.0, np.ones(0))
+"""It promises a cost of 9 in place of 10, with its one margin at zero."""
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)
+
+
+@pytest.fixture
+def program():
+    return Program(bending)
+
+
+@pytest.fixture
+def goal(program, rng):
+    """After the first runs."""
+    with Evaluator(
+        load_study(STUDY, functions=["program"]), None, functions={"program": program}
+    ) as evaluator:
+        problem = Problem(evaluator.study, evaluator)
+        state, choices = first_state(problem), Choices.of(problem)
+        surrogates = Surrogates(problem, state.learning)
+        Infill(surrogates, choices, state.design, np.zeros(2), rng).begin()
+        yield Goal(surrogates, choices, state)
+
+
+def learned(goal, rng):
+    infill = Infill(goal.surrogates, goal.choices, goal.state.design, np.full(2, 0.08), rng)
+    return infill, infill.assess(goal.interests(), 0.005, 3)
+
+
+def test_the_surrogate_has_a_plane_after_the_first_runs_and_is_rebuilt_without_any(goal, program):
+    (model, surrogate), calls = next(iter(goal.surrogates.of.items())), program.calls
+    z = np.array([[1.1, 1.5, 1.4]])
+    assert calls <= 8 and surrogate.predict(z)[0, 0] == pytest.approx(bending(*z[0]), rel=0.03)
+    again = Surrogates(goal.problem, goal.surrogates.learning)
+    assert again.respond(model, z) == pytest.approx(surrogate.predict(z)) and program.calls == calls
+
+
+def test_the_acquisition_runs_on_the_limit_surface_until_it_is_known(goal, program, rng):
+    infill, _ = learned(goal, rng)
+    assert infill.is_known and 0 < infill.spent <= 9
+    b, h, P = next(iter(goal.surrogates.of.values())).z[-infill.spent :].T
+    assert np.all((bending(b, h, P) > 0.55) & (P > 1.4)), "as near to failing as a weak strength needs"
+    interests = goal.interests(is_extrapolated=False)
+    found = Assessment(goal.surrogates, goal.state.design, interests, 0.003, rng).betas[0]
+    assert found == pytest.approx(beta_of(exceeds(1.6**2)), abs=0.03)
+
+
+def test_the_subproblem_finds_the_optimum_with_no_run_and_keeps_to_its_radius(goal, program, rng):
+    learned(goal, rng)
+    calls, subproblem = program.calls, ContinuousSubproblem(goal, rng)
+    b, h = subproblem.solve(goal.state.design, 1.0, is_precise=True).design
+    assert h / b == pytest.approx(2, rel=0.05) and b * h**2 == pytest.approx(factor_for(Q(3.5)), rel=0.02)
+    short = subproblem.solve(goal.state.design, 0.01, is_precise=True).step
+    assert short.at_limit and short.length == pytest.approx(0.01) and short.violation > 0
+    assert program.calls == calls
+
+
+def test_bisection_leads_from_a_failing_design_to_one_that_just_holds(goal, rng):
+    learned(goal, rng)
+    design = np.array([0.4, 0.4])
+    analysis = Analysis(design, np.array([0.8]), np.empty(0), {}, design)
+    lost = Goal(goal.surrogates, goal.choices, replace(goal.state, design=design, analysis=analysis))
+    b, h = towards_safety(lost, rng)
+    assert beta_of(exceeds(b * h**2)) == pytest.approx(3.55, abs=0.25)
+
+
+def test_the_check_spends_no_more_than_it_is_given_and_explores_with_the_rest(goal, program, rng):
+    calls, interests = program.calls, goal.interests(is_extrapolated=False)
+    check = SolverCheck(goal.surrogates, goal.state.design, interests, Effort(60), rng)
+    assert check.run(lambda betas: True) and check.spent < 40
+    assert not check.explore() and check.spent == program.calls - calls == 60
+    assert check.estimates()[0].pf == pytest.approx(exceeds(1.6**2), rel=0.08)
+
+
+@pytest.mark.parametrize(
+    ("rating", "error", "radius"),
+    [([9.0, 0.0], 0.0, 0.85), ([9.5, 0.0], 0.0, 0.5), ([9.0, -0.45], 0.0, 0.25), ([9.0, -0.45], 0.3, 0.85)],
+    ids=["as promised", "half the gain", "a miss", "a miss that the surrogate's error explains"],
+)
+def test_one_ratio_sets_the_radius(rating, error, radius):
+    region = TrustRegion(widest=2.0)
+    assert region.after(STEP, 0.5, region.ratio(STEP, np.array(rating), error)) == pytest.approx(radius)
+
+
+def test_a_small_radius_hides_no_gain_where_nothing_binds():
+    tiny = replace(STEP, gain=1e-4)
+    assert remaining_gain(tiny, 0.001) == 1e-4
+    assert remaining_gain(replace(tiny, binds=False), 0.001) == pytest.approx(0.01)
+
+
+def test_spread_points_lie_in_every_slice_of_every_axis(rng):
+    u = spread_points(4, np.array([0, 2, 3]), 200, rng)
+    assert not u[:, 1].any()
+    for column in (0, 2, 3):
+        assert sorted((200 * Q(u[:, column] / spread(3))).astype(int)) == list(range(200))
+
+
+@pytest.mark.parametrize("skewness", [-0.9, 0.0, 0.9])
+def test_scatter_has_its_moments_and_lowers_the_margin(skewness):
+    z, weights = np.polynomial.hermite_e.hermegauss(31)
+    shifts = Scatter(np.array([0.3]), np.array([skewness]), 100)(z[:, None])[:, 0]
+    moments = [weights @ (shifts / 0.3) ** power / weights.sum() for power in (1, 2, 3)]
+    assert moments == pytest.approx([0, 1, skewness], abs=0.06) and np.all(np.diff(shifts) < 0)
+
+
+def test_tuned_settings_hold_only_inside():
+    with tuned(looks=0):
+        assert settings() == replace(Settings(), looks=0)
+    assert settings() == Settings()
