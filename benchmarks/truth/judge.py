@@ -4,6 +4,8 @@ The density is a mixture of unit normals, moved towards the failure region by th
 normal that keeps looking elsewhere. The standard error of a beta is about 0.002.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import optimize, special
 from scipy.cluster.vq import kmeans2
@@ -45,6 +47,16 @@ def true_betas(structure: Structure, design: np.ndarray, rows: int = 600_000) ->
         fails = structure.margins(design, structure.draws(u))[:, column] < 0
         betas.append(-special.ndtri(max(weights @ fails, 1e-300)))
     return np.array(betas)
+
+
+def true_pf(structure: Structure, design: np.ndarray, likelihood: Callable | None = None) -> float:
+    """Of the first target. With a `likelihood` of the draws, given what was observed."""
+    rng = np.random.default_rng(1)
+    u, weights = _sample(_centres(structure, design, 0, rng), 600_000, rng)
+    draws = structure.draws(u)
+    if likelihood:
+        weights *= likelihood(draws) / likelihood(structure.draws(rng.standard_normal(u.shape))).mean()
+    return float(weights @ (structure.margins(design, draws)[:, 0] < 0))
 
 
 def true_optimum(structure: Structure) -> np.ndarray | None:

@@ -14,7 +14,6 @@ import sys
 import time
 from dataclasses import dataclass
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 from judge import true_betas, true_optimum
@@ -22,21 +21,21 @@ from structures import HIDDEN, KINDS, Structure, generate
 from threadpoolctl import threadpool_limits
 
 import rbdoflow
-from rbdoflow.surrogates.gaussian_process import Prior
+from rbdoflow.methods.adaptive.settings import tuned
 
 sys.path.append(str(Path(__file__).resolve().parents[1]))
 from startup import empty_workflow
 
 # Each part, with the setting that switches it off.
 PARTS = {
-    "pieces": ("surrogates.piecewise.PIECE_COST", 1e9),
-    "powers": ("surrogates.gaussian_process.POWER", Prior(0.0, 1e-3, -1e-3, 1e-3)),
-    "squares": ("surrogates.gaussian_process.SQUARES", Prior(-11.0, 1e-2, -11.0, -10.9)),
-    "twins": ("methods.sampled.exploration.TWIN_STEP", 0.0),
-    "neighbours": ("methods.sampled.exploration.WIDEST_SCATTER", 1e-6),
-    "averaging": ("methods.sampled.learning.ALLOWED_PER_RUN", 0.0),
-    "reserve": ("methods.sampled.aims.RESERVE_PER_ERROR", 0.0),
-    "far-look": ("methods.verify.solver_check.MOST_LOOKS", 0),
+    "pieces": {"pieces": False},
+    "twins": {"twin_step": 0.0},
+    "neighbours": {"widest_scatter": 1e-6},
+    "averaging": {"allowed_per_run": 0.0},
+    "corrections": {"corrections": 0},
+    "reserve": {"reserve_per_error": 0.0},
+    "rivals": {"rivals": False},
+    "far-look": {"looks": 0},
 }
 LIMIT = "method.max_runs=400"  # without some parts it would go on for long
 
@@ -108,16 +107,14 @@ def main() -> None:
     parser.add_argument("--batch", type=int, help="method.batch")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the true optima")
     options, outcomes = parser.parse_args(), []
-    if options.without:
-        setting, value = PARTS[options.without]
-        mock.patch(f"rbdoflow.{setting}", value).start()
     overrides = [LIMIT] * bool(options.without) + [f"method.batch={options.batch}"] * bool(options.batch)
     threadpool_limits(1)
     for seed in (seed for seed in range(*options.seeds) if KINDS[seed % len(KINDS)] in options.kinds):
         if (least := least_objective(seed, options.cache)) is None:
             print(f"{seed}: the judge finds no feasible design", file=sys.stderr)
             continue
-        outcomes.append(outcome := solved(seed, least, overrides))
+        with tuned(**PARTS.get(options.without, {})):
+            outcomes.append(outcome := solved(seed, least, overrides))
         about = f"{seed} {outcome.structure.kind}, {len(outcome.structure.inputs)} inputs, {outcome.seconds:.0f} s"
         print(row(about, [outcome]), file=sys.stderr, flush=True)
     print(

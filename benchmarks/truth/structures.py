@@ -118,6 +118,7 @@ class Structure:
     def study(self) -> dict:
         yearly = {name for name, variable in self.variables.items() if variable.years > 1}
         target = {} if self.kind == "system" else {"beta": self.beta}
+        noise = {"noise": "numerical"} if self.noise else {}
         design = zip(self.nominal, self.bounds.tolist(), strict=True)
         return {
             "design": {
@@ -125,7 +126,7 @@ class Structure:
             },
             "random": {n + "_years" * (n in yearly): v.entry() for n, v in self.variables.items()},
             "define": {name: f"max({name}_years)" for name in yearly},
-            "models": {"program": {"inputs": self.inputs, "outputs": list(self.responses)}},
+            "models": {"program": {"inputs": self.inputs, "outputs": list(self.responses), **noise}},
             "objective": " + ".join(f"{price!r} * {name}" for name, price in self.prices.items()),
             "limit_states": {
                 f"{name}_limit": {"safe": f"{name} <= {capacity}", **target}
