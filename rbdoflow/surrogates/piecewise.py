@@ -28,6 +28,8 @@ TWINS = 0.04
 """Runs this close, in standard deviations of each input, differ by little but noise."""
 STRAIGHT = 0.01
 """Three outputs lie on a line if they miss it by less than this share of the nugget. Noise does once in a hundred."""
+ROUNDING = 5e-5
+"""The most that printing six digits leaves, as a share of the output's scatter."""
 SKEWNESS_PRIOR = 20
 """The noise is taken to be symmetric with the weight of so many runs."""
 LEAST_NOISE = 2e-4
@@ -170,10 +172,8 @@ class Piecewise:
         runs, errors = self._runs, self._errors / self._process.column_scales
         are_close = np.triu(squareform(pdist(runs.x)) < TWINS * np.sqrt(runs.x.shape[1]), 1)
         for i in np.flatnonzero(are_close.diagonal(1)[:-1] & are_close.diagonal(2)):
-            if (
-                _bend(runs.x[i : i + 3], self._process.y[i : i + 3] / self._process.column_scales)
-                < STRAIGHT * self._process.nugget
-            ):
+            bend = _bend(runs.x[i : i + 3], self._process.y[i : i + 3] / self._process.column_scales)
+            if bend < max(STRAIGHT * self._process.nugget, ROUNDING):
                 return False
         first, second = np.nonzero(are_close)
         parted = np.abs(errors[first] - errors[second])

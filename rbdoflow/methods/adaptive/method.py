@@ -119,13 +119,13 @@ class Adaptive:
             return self._restarted(state, other_starts(goal)[memory.restarts], restarts=memory.restarts + 1)
         kind = DiscreteSubproblem if goal.choices.allowed else ContinuousSubproblem
         subproblem: Subproblem = kind(goal, self._rng(state, 1))
-        radius = self.region.for_step(memory.radius, is_feasible=memory.standing.shortfall < BINDING)
+        radius = self.region.for_step(memory.radius, memory.standing.shortfall)
         proposal = subproblem.solve(state.design, radius, is_precise=memory.phase is not Phase.APPROACH)
         is_lost = (
             kind is ContinuousSubproblem and state.analysis and _gets_nowhere(proposal.step, memory.standing)
         )
         if is_lost and (safe := towards_safety(goal, self._rng(state, 3))) is not None:
-            return self._restarted(state, safe, radius=min(radius, self.options.nearby))
+            return self._restarted(state, safe, radius=self.options.nearby)
         state = self._stepped(state, goal, proposal, radius)
         if state.method_state.phase is Phase.CHECK and self.options.rivals:
             state = self._challenged(state, goal, subproblem)
@@ -266,7 +266,7 @@ class Adaptive:
         memory = replace(
             memory,
             phase=Phase.REFINE,
-            radius=self.region.for_repair(memory.radius, acceptance.distance(betas)),
+            radius=self.region.for_step(memory.radius, acceptance.distance(betas)),
             bias=memory.bias | acceptance.bias(betas),
             refuted=(*memory.refuted, *[state.design] * acceptance.refutes(betas)),
             best=memory.standing if not acceptance.is_short(betas) else Standing(),

@@ -20,8 +20,8 @@ UNSURE = 0.03
 """A step gets the benefit of this much beta, which sampling alone can explain."""
 LEAST_PRICE = 0.02
 """The share of the cost that one unit of beta is worth where no multiplier says more."""
-LEAST_RADIUS = 0.02
-"""It leaves room to mend a miss of about 0.1 in beta."""
+LEAST_RADIUS, BETAS_PER_MOVE = 0.02, 5.0
+"""The first is for a design that must be mended. A move of one scale seldom changes beta by less than the second."""
 FULL_RADIUS, KINK_RADIUS = 0.1, 0.01
 """A step within the first shows all that there is to gain. A radius that has shrunk below the second marks a kink."""
 
@@ -30,14 +30,11 @@ FULL_RADIUS, KINK_RADIUS = 0.1, 0.01
 class TrustRegion:
     widest: float
 
-    def for_step(self, radius: float, is_feasible: bool) -> float:
-        """`radius` is NaN before the first step. A design that is not feasible always gets room to mend that."""
-        radius = settings().first_radius if np.isnan(radius) else radius
-        return min(radius if is_feasible else max(radius, LEAST_RADIUS), self.widest)
-
-    def for_repair(self, radius: float, miss: float) -> float:
-        """Room to mend a `miss` in beta, and no more: among many variables a long step has errors of its own."""
-        return min(max(radius, LEAST_RADIUS, LEAST_RADIUS * miss / 0.1), self.widest)
+    def for_step(self, radius: float, miss: float) -> float:
+        """`radius` is NaN before the first step. A design always gets room to mend its `miss` in beta."""
+        first = settings().first_radius
+        room = float(np.clip(miss / BETAS_PER_MOVE, LEAST_RADIUS, first / 2)) if miss > UNSURE else 0.0
+        return min(first if np.isnan(radius) else max(radius, room), self.widest)
 
     def once_settled(self, step: Step, radius: float) -> float:
         """What is left to gain lies along a ridge. Long moves there would only need more runs."""

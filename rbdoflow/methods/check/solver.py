@@ -226,7 +226,9 @@ class SolverCheck:
 
         beta = float(np.clip(np.minimum(limits.targets, betas).max(), *FAR_BETAS))
         far = far_points(least_margin, assessment.margins.dim, axes, beta, count, self._rng)
-        between = spread_points(assessment.margins.dim, axes, min(settings().spread_runs, count), self._rng)
+        # The first runs of an analysis were spread through this very design's safe region.
+        count = min(settings().spread_runs, count) * (self._problem.study.objective is not None)
+        between = spread_points(assessment.margins.dim, axes, count, self._rng)
         return np.vstack([far, between]), np.r_[
             0 * far[:, 0], spread_weights(between, axes) / max(len(between), 1)
         ]
