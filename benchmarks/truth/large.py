@@ -46,7 +46,6 @@ def row(seed: int, options: argparse.Namespace, unit: float) -> str:
     structure.noise, structure.gradient_error, start = options.noise, options.gradients, time.process_time()
     summary = rbdoflow.solve(structure.study(), {"program": structure.program})
     seconds, design = time.process_time() - start, np.array(summary.design["size"])
-    is_confirmed = all(entry.check and entry.check.meets_target for entry in summary.limit_states.values())
     cells = (
         seed,
         structure.kind,
@@ -56,7 +55,7 @@ def row(seed: int, options: argparse.Namespace, unit: float) -> str:
         allowed_runs(structure),
         f"{least_beta(structure, design) - structure.beta:+.3f}",
         f"{structure.objective(design) / least - 1:+.2%}",
-        "confirmed" if is_confirmed and summary.status == "converged" else summary.status,
+        "confirmed" if summary.confirmed else summary.status,
         f"{seconds / unit:.0f}",
     )
     return "| " + " | ".join(map(str, cells)) + " |"

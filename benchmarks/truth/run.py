@@ -1,8 +1,8 @@
 """Default settings on generated problems: all runs, and the true beta and objective by an independent judge.
 
-    python benchmarks/truth/run.py 2060 2090
+    python benchmarks/truth/run.py 4000 4030
 
-The seeds below 2060 were in view while the method was developed. `--without` switches one of its parts off.
+The seeds below 4000 were in view while the method was developed. `--without` switches one of its parts off.
 """
 
 import argparse
@@ -79,11 +79,9 @@ def solved(seed: int, least: float, overrides: list[str]) -> Outcome:
     structure, start = generate(seed), time.process_time()
     summary = rbdoflow.solve(structure.study(), {"program": structure.program}, overrides=overrides)
     seconds, design = time.process_time() - start, np.array(list(summary.design.values()))
-    entries = [summary.system] if summary.system else summary.limit_states.values()
-    confirmed = summary.status == "converged" and all(e.check and e.check.meets_target for e in entries)
     beta = float(true_betas(structure, design).min() - structure.beta)
     return Outcome(
-        structure, confirmed, beta, structure.objective(design) / least - 1, seconds, summary.rounds
+        structure, summary.confirmed, beta, structure.objective(design) / least - 1, seconds, summary.rounds
     )
 
 

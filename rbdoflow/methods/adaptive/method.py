@@ -176,10 +176,11 @@ class Adaptive:
         settled = max(settled, options.gain_per_run * batch, self.problem.study.method.objective_tolerance)
         settled = 0.0 if goal.choices.allowed else settled
         is_sure = memory.standing.is_known and memory.phase is not Phase.APPROACH
-        is_near = gain <= max(options.refining_gain, 2 * settled) and (is_feasible or not step.at_limit)
+        has_settled = gain <= settled and is_feasible
+        is_near = gain <= max(options.refining_gain, 2 * settled) and (has_settled or not step.at_limit)
         is_near &= memory.standing.shortfall < 2 * NEAR or not is_feasible
         phase = Phase.REFINE if is_near or _gets_nowhere(step, memory.standing) else Phase.APPROACH
-        if gain <= settled and is_feasible and is_near:
+        if has_settled and is_near:
             phase, radius = Phase.CHECK if is_sure else Phase.REFINE, self.region.once_settled(step, radius)
         is_stuck = is_sure and (_gets_nowhere(step, memory.standing) or not (is_feasible or step.at_limit))
         memory = replace(
