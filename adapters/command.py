@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Annotated, Any, Literal, Self
 
+import numpy as np
 from pydantic import AfterValidator, Field, model_validator
 
 from rbdoflow.evaluation.adapter import Attempt, Finished, Result, RunFailed
@@ -16,6 +17,7 @@ from rbdoflow.text import open_text
 from .failures import ending, last_words, reading, require_finite
 from .numbers import read_numbers
 from .programs import Command, Words
+from .tables import read_column
 from .templating.context import Context, Files, Prepare, RunFile
 from .templating.dialect import Dialect
 from .templating.hooks import prepared_value
@@ -33,18 +35,24 @@ Pattern = Annotated[str, AfterValidator(_pattern)]
 
 
 class Output(Section):
-    """Where one output is: at a JSON `key`, in the groups of a `regex`, or the whole `file`."""
+    """Where one output is: at a JSON `key`, in the groups of a `regex`, in a `column`, or the whole `file`."""
 
     file: RunFile = Field("stdout", description="A file in the run's folder, or stdout or stderr.")
     key: str | None = Field(None, description="A key of a JSON file, such as sag or tip.u[0].")
     regex: Pattern | None = Field(None, description="A regular expression whose groups hold the numbers.")
     match: Literal["first", "last", "all"] | None = Field(None, description="Which of several matches.")
+    column: Annotated[int, Field(ge=1, strict=True)] | str | None = Field(
+        None, description="A column of a table, by its number from 1 or by its header."
+    )
+    reduce: Literal["max", "min", "absmax", "sum"] | None = Field(
+        None, description="Makes one number of many."
+    )
     prepared: str | None = Field(None, description="In place of a file: a value that prepare returned.")
 
     @model_validator(mode="after")
     def _one_way(self) -> Self:
-        if sum(way is not None for way in (self.key, self.regex, self.prepared)) > 1:
-            raise ValueError("give only one of key, regex and prepared")
+        if sum(way is not None for way in (self.key, self.regex, self.column, self.prepared)) > 1:
+            raise ValueError("give only one of key, regex, column and prepared")
         if self.match and not self.regex:
             raise ValueError("match goes with regex")
         if not self.model_fields_set:
@@ -91,7 +99,7 @@ class CommandAdapter:
         for name, output in self._options.outputs.items():
             with reading(name):
                 found = prepared_value(output.prepared, values) if output.prepared else _find(output, texts)
-                outputs[name] = require_finite(found)
+                outputs[name] = _reduced(require_finite(found), output.reduce)
         return Result(outputs, warnings=self._context.warnings(values))
 
     def _refuse_fatal(self, texts: Mapping[str, str], attempt: Attempt, finished: Finished) -> None:
@@ -121,6 +129,11 @@ def _find(output: Output, texts: Mapping[str, str]) -> float | list[float]:
     text = texts[output.file]
     if output.key is not None:
         return _at_key(text, output.key, output.file)
+    if output.column is not None:
+        try:
+            return read_column(text, output.column)
+        except ValueError as error:
+            raise ValueError(f"in {output.file}, {error}") from error
     if output.regex is None:
         return _scalar_or_vector(read_numbers(text), output.file)
     found = [
@@ -134,6 +147,12 @@ def _find(output: Output, texts: Mapping[str, str]) -> float | list[float]:
     if output.match is None and any(values != found[0] for values in found[1:]):
         raise ValueError(f"{output.file} has {len(found)} matches that differ. Add match: first, last or all")
     return _scalar_or_vector(found[-1 if output.match == "last" else 0], output.file)
+
+
+def _reduced(values: Any, how: str | None) -> Any:
+    if how is None:
+        return values
+    return float(np.abs(values).max() if how == "absmax" else getattr(np, how)(values))
 
 
 def _scalar_or_vector(values: list[float], file: str) -> float | list[float]:
