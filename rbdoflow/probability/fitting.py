@@ -6,7 +6,6 @@ n - 1 degrees of freedom. If the scatter is known beforehand, T is normal. Other
 uncertainty of their parameters is left out.
 """
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
@@ -15,10 +14,10 @@ import numpy as np
 from scipy import special
 
 from rbdoflow.arrays import Array
-from rbdoflow.probability import standard
 from rbdoflow.probability.derived import placed
 from rbdoflow.probability.law import INFINITY, ZERO, Marginal, by_tail
-from rbdoflow.probability.marginals import BOUNDS, DEFAULT_BOUNDS, NATIVE, marginal
+from rbdoflow.probability.likelihood import FROM_ZERO, holdable, most_likely
+from rbdoflow.probability.marginals import BOUNDS, DEFAULT_BOUNDS, marginal
 
 LEAST_RESULTS = 3  # where table D1 of EN 1990 starts, for an unknown scatter
 LARGEST_LOG = 300.0  # the far tail of a log-Student law would overflow
@@ -26,19 +25,6 @@ LARGEST_LOG = 300.0  # the far tail of a log-Student law would overflow
 # the more parameters were fitted to the same sample.
 POOR_FIT = {1: 1.3, 2: 0.75}
 KNOWN_SCATTER = {"normal": ("std", "cov"), "lognormal": ("cov", "log_std")}
-# The names in scipy.stats of the laws that are fitted by maximum likelihood.
-SCIPY_NAMES = {
-    "gumbel": "gumbel_r",
-    "gumbel_min": "gumbel_l",
-    "gev": "genextreme",
-    "weibull": "weibull_min",
-    "frechet": "invweibull",
-    "gamma": "gamma",
-    "exponential": "expon",
-}
-# Near Gumbel's law of mean 0 and std 1. From scipy's own start, the search for a GEV law often goes astray.
-GEV_START_C, GEV_START = -0.05, {"loc": -0.45, "scale": 0.78}
-FROM_ZERO = {*standard.POSITIVE, "exponential"}
 
 
 @dataclass(frozen=True)
@@ -64,12 +50,12 @@ class Fit:
     @property
     def is_poor(self) -> bool:
         return len(self.results) >= LEAST_RESULTS and (
-            self.anderson_darling > POOR_FIT[min(self.fitted_parameters, 2)]
+            self.anderson_darling > POOR_FIT[int(np.clip(self.fitted_parameters, 1, 2))]
         )
 
 
 def fit(dist: str, results: Sequence[float], known: Mapping[str, float]) -> Fit:
-    """Fit the law, or raise ValueError with the cause. `known` holds a shift, bounds or a known scatter."""
+    """Fit the law, or raise ValueError with the cause. `known` holds a shift, bounds, or parameters to keep."""
     return _fit(dist, tuple(sorted(results)), tuple(known.items()))
 
 
@@ -85,7 +71,7 @@ def _fit(dist: str, results: tuple[float, ...], items: tuple[tuple[str, float], 
     if dist in DEFAULT_BOUNDS:
         estimate, count = marginal(dist, known | {"mean": x.mean(), "std": x.std(ddof=1)}), 2
     else:
-        estimate, count = _most_likely(dist, x, known.get("shift", 0.0))
+        estimate, count = most_likely(dist, x, known)
     if not np.isfinite(estimate.to_normal(x)).all():
         raise ValueError(f"the {dist} law that fits best rules out some of the results. Choose another law")
     return Fit(x, estimate, None, count)
@@ -97,9 +83,10 @@ def _check(dist: str, x: Array, known: Mapping[str, float]) -> None:
         *scatters,
         *(BOUNDS if dist in DEFAULT_BOUNDS else ()),
         *(["shift"] if dist in FROM_ZERO else ()),
+        *(() if dist in (*KNOWN_SCATTER, *DEFAULT_BOUNDS, "uniform") else holdable(dist)),
     ]
     if extra := [name for name in known if name not in allowed]:
-        takes = f" Beside data, {dist} takes only {', '.join(allowed)}." if allowed else ""
+        takes = f" Beside data, {dist} takes only {', '.join(dict.fromkeys(allowed))}." if allowed else ""
         raise ValueError(f"both data and {extra[0]} describe the law.{takes} Remove one of them")
     stated = known.keys() & set(scatters)
     if len(stated) > 1 or any(known[name] <= 0 for name in stated):
@@ -162,32 +149,3 @@ def _exponential_of(student: Marginal, shift: float) -> Marginal:
         lambda z: shift + np.exp(np.clip(student.forward(z), -LARGEST_LOG, LARGEST_LOG)),
         lambda x: student.backward(np.log(x - shift)),
     )
-
-
-def _most_likely(dist: str, x: Array, shift: float) -> tuple[Marginal, int]:
-    """The estimate by maximum likelihood, and how many parameters it has."""
-    from scipy.stats import FitError
-
-    from rbdoflow.probability.scipy_families import CONTINUOUS, shape_names
-
-    name = SCIPY_NAMES.get(dist, dist)
-    if name not in CONTINUOUS:
-        marginal(dist, {})  # raises the message for an unknown law
-    # scipy's searches start from, and stop at, numbers of order one.
-    origin = shift if dist in FROM_ZERO else x.mean()
-    unit = x.mean() - shift if dist in FROM_ZERO else x.std()
-    fixed = {"floc": 0.0} if dist in FROM_ZERO else {}
-    shapes, start = ([GEV_START_C], GEV_START) if dist == "gev" else ([], {})
-    try:
-        with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-            *shapes, loc, scale = CONTINUOUS[name].fit((x - origin) / unit, *shapes, **start, **fixed)
-    except FitError as error:
-        raise ValueError(f"no {dist} law could be fitted to the results ({error}). Choose another") from None
-    if dist == "gev" and abs(shapes[0]) >= 1:
-        raise ValueError("these results do not settle the shape of a gev law. Use gumbel, or more results")
-    if dist in NATIVE and shapes:
-        named = {"shape": -shapes[0] if dist == "gev" else shapes[0]}
-    else:
-        named = dict(zip(shape_names(name), shapes, strict=True))
-    parameters = named | {"loc": origin + unit * loc, "scale": unit * scale}
-    return marginal(dist, parameters), len(parameters) - len(fixed)

@@ -60,6 +60,36 @@ def test_a_right_law_is_seldom_called_poor(dist, truth):
     assert 0.01 <= np.mean([fit(dist, x, {}).is_poor for x in samples]) <= 0.1
 
 
+@pytest.mark.parametrize(
+    ("dist", "held", "truth"),
+    [
+        ("genpareto", {"shift": 30.0}, stats.genpareto(-0.15, 30, 11)),
+        ("genpareto", {"loc": 30.0, "c": 0.1}, stats.genpareto(0.1, 30, 11)),
+        ("weibull", {"shape": 8.0}, stats.weibull_min(8, 0, 400)),
+        ("gev", {"shape": 0.1}, stats.genextreme(-0.1, 20, 3)),
+        ("gumbel", {"scale": 3.0}, stats.gumbel_r(20, 3)),
+        ("t", {"df": 4.0}, stats.t(4, 7, 2)),
+    ],
+)
+def test_a_stated_parameter_is_held(dist, held, truth):
+    fitted, z = fit(dist, truth.ppf((np.arange(400) + 0.5) / 400), held), np.array([-2.0, 0.0, 2.5])
+    assert fitted.estimate.to_normal(truth.ppf(special.ndtr(z))) == pytest.approx(z, abs=0.05)
+    assert fitted.fitted_parameters == len(truth.args) - len(held) - (dist == "weibull")
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_tail_without_its_threshold_is_as_likely_as_with_it(seed):
+    """The threshold is one of the starts that the free fit can take, so it must do no worse."""
+    x = stats.genpareto(-0.1, 30, 11).rvs(40, random_state=np.random.default_rng(seed))
+
+    def log_likelihood(law):
+        below, above = (special.ndtr(law.to_normal(x + step)) for step in (0, 1e-6))
+        return np.log((above - below) / 1e-6).sum()
+
+    free, held = (fit("genpareto", x, known).estimate for known in ({}, {"shift": 30.0}))
+    assert log_likelihood(free) > log_likelihood(held) - 0.02
+
+
 def test_two_populations_are_a_poor_fit():
     assert fit("normal", [*np.linspace(20, 22, 10), *np.linspace(40, 42, 10)], {}).is_poor
 
@@ -72,6 +102,8 @@ def test_two_populations_are_a_poor_fit():
         ("lognormal", [-1, 2, 3], {}, "one result is -1"),
         ("normal", CUBES, {"mean": 30.0}, "both data and mean"),
         ("gumbel", CUBES, {"cov": 0.1}, "both data and cov"),
+        ("gumbel", CUBES, {"loc": 30.0, "scale": 2.0}, "the data decide nothing"),
+        ("genpareto", CUBES, {"shift": 30.0}, "one result is 29.8"),
         ("normal", CUBES, {"std": 0.0}, "one positive number"),
         ("lognormol", CUBES, {}, "Did you mean 'lognormal'"),
     ],
