@@ -29,9 +29,12 @@ def running_away(problem: Problem, state: State[AdaptiveState]) -> str | None:
 
 
 def rough_optimum(problem: Problem, state: State[AdaptiveState]) -> list[str]:
-    """A warning, if the design has settled on a surrogate that has too many inputs to find the kinks of an output."""
+    """A warning, if the design has settled on a surrogate that has too many inputs to find the kinks of an output.
+
+    Among as many random variables, their curvature alone leaves such an error, and that averages out.
+    """
     error = min(state.method_state.errors, default=0.0)
-    if error < settings().rough_error or problem.design.size <= MOST_OWN_LENGTHS / 2:
+    if error < settings().rough_error or problem.design.size <= max(MOST_OWN_LENGTHS / 2, problem.random.dim):
         return []
     advice = _roughest(Surrogates(problem, state.learning), error)
     return [f"The design may be heavier than it need be: {advice}"] if advice else []
