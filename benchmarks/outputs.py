@@ -14,7 +14,7 @@ CASES = {"max(stress) <= R": (1000, 10_000), "stress <= R": (30, 300)}
 
 
 def costs(safe: str, count: int) -> tuple[int, float, float]:
-    """The runs, the seconds and the peak memory in MB, for the sections of a cantilever that is bent about both axes."""
+    """The runs, the seconds and the peak memory in MB, for the sections of a cantilever under three loads."""
     arms = np.linspace(1, 0, count)
 
     def beam(A: float, X: float, Y: float, P: float) -> dict:

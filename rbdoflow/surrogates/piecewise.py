@@ -30,6 +30,8 @@ STRAIGHT = 0.01
 """Three outputs lie on a line if they miss it by less than this share of the nugget. Noise does once in a hundred."""
 ROUNDING = 5e-5
 """The most that printing six digits leaves, as a share of the output's scatter."""
+OUTLYING = 0.5
+"""As a share of the output's scatter over all runs."""
 SKEWNESS_PRIOR = 20
 """The noise is taken to be symmetric with the weight of so many runs."""
 LEAST_NOISE = 2e-4
@@ -149,6 +151,11 @@ class Piecewise:
             np.median(np.abs(y), axis=0), np.where(changes_sign, np.ptp(y, axis=0) / 2, 1e-300)
         )
         return float(np.median((high - low) / 2 / sizes)) * self._is_noisy
+
+    @property
+    def has_outliers(self) -> bool:
+        """Whether it misses one of its own runs by far, and noise is not the cause: as a run on a narrow resonance."""
+        return self._errors.shape[1] == 1 and np.abs(self._errors).max() > OUTLYING and not self._is_noisy
 
     @cached_property
     def noise_skewness(self) -> float:

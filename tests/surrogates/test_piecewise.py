@@ -37,6 +37,14 @@ def test_a_power_law_is_learned_from_a_few_more_runs_than_inputs():
     assert errors(fitted(law, 12), law).max() < 2e-3
 
 
+def test_a_run_that_the_fit_passes_over_is_an_outlier():
+    z = points(40)
+    z = np.vstack([z[0] * (1 + 1e-3 * np.arange(3)[:, None]), z[1:], z[5] * 1.001])
+    spiked = smooth(z) * np.r_[np.ones(len(z) - 1), 3]
+    assert fit_piecewise(z, spiked[:, None], may_split=False).has_outliers
+    assert not fit_piecewise(z, smooth(z)[:, None]).has_outliers
+
+
 def test_a_printed_reserve_is_fitted_as_the_power_law_behind_it():
     fit = fitted(lambda z: 1 - z[:, 2] / z[:, 0] ** 2, 16)
     assert fit.form.scale is OutputScale.LOG_OF_USAGE

@@ -171,6 +171,13 @@ class SolverCheck:
         assessment = self._last_test.assessment
         unexplained = {one.limit for one in self._surprises if not one.is_explained(assessment)}
         unexplained |= {one.limit for one in self._surprises if self._is_surprised}
+        # A run of the search or of an earlier test may have been a surprise too, which the fit has passed over.
+        rough = {
+            model for model, own in self._surrogates.of.items() if any(fit.has_outliers for fit in own.fits)
+        }
+        for k, limit in enumerate(assessment.limits.all if rough else ()):
+            if not rough.isdisjoint(self._problem.modes.models(np.array(limit.event.modes))):
+                unexplained.add(k)
         return {
             i: self._annotated(one, i, not unexplained.isdisjoint(assessment.parts[i].terms))
             for i, one in self._last_test.estimates(self.spent).items()
