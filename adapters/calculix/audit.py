@@ -99,7 +99,7 @@ class CalculixAccount:
         expansion = None
         if self._is_expanded and (path := solver.file(".frd")):
             with suppress(ValueError):  # the elements' own check says what is missing
-                expansion = Expansion(read_text(path), self._mesh)
+                expansion = Expansion(read_text(path), self._mesh, self._deck.steps_with("BUCKLE"))
         findings = [*job.messages.findings, *self._compare_elements(job)]
         findings += honoured.findings(
             self._deck, self._mesh, self._sections, [one for one in findings if one.status == "doubt"]

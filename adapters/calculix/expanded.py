@@ -5,7 +5,7 @@ nodes that stand for one node of the deck give its motion by a fit, and its forc
 """
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -24,16 +24,33 @@ _OWNERS = {
     ("beam", 3): "02200220121002201210",
 }
 _RESULT = re.compile(
-    r"^ +1PSTEP.* (\d+) *\n.*\n -4  (DISP|FORC) .*\n(?: -5.*\n)*((?: -1.*\n)*)", re.MULTILINE
+    r"^ +1PSTEP.* (\d+) *\n(.*)\n -4  (DISP|FORC) .*\n(?: -5.*\n)*((?: -1.*\n)*)", re.MULTILINE
 )
+_FACTOR, _ANALYSIS, _BUCKLING = slice(12, 24), slice(56, 58), "4"  # in the header of a result
 _NODES = re.compile(r"^ +2C.*\n((?: -1.*\n)*)", re.MULTILINE)
 _ELEMENT = re.compile(r"^ -1([ \d]{10}).*\n((?: -2.*\n)+)", re.MULTILINE)
+
+
+def _results(frd: str, buckle_steps: Sequence[int]) -> Iterator[tuple[int, str, str]]:
+    """The step, the name and the rows of each result.
+
+    ccx gives those of a ``*BUCKLE`` step the number of an earlier one. They are told by their kind of analysis, and
+    each such step starts with its static solution, at the factor 0.
+    """
+    begun = 0
+    for number, header, name, rows in _RESULT.findall(frd):
+        if header[_ANALYSIS].strip() != _BUCKLING:
+            yield int(number), name, rows
+            continue
+        begun += name == "DISP" and float(header[_FACTOR]) == 0
+        if 0 < begun <= len(buckle_steps):
+            yield buckle_steps[begun - 1], name, rows
 
 
 class Expansion:
     """`rows` are the places of their nodes among the mesh's. ValueError if the file lacks one of the solids."""
 
-    def __init__(self, frd: str, mesh: Mesh) -> None:
+    def __init__(self, frd: str, mesh: Mesh, buckle_steps: Sequence[int]) -> None:
         solids = {int(number): text for number, text in _ELEMENT.findall(frd)}
         owners: dict[int, int] = {}
         for block in mesh.blocks("shell", "beam"):
@@ -47,13 +64,11 @@ class Expansion:
         self.rows, self._owner = np.unique(rows_of(mesh.nodes, nodes), return_inverse=True)
         self._xyz = self._values("".join(_NODES.findall(frd)))
         self._arms = self._xyz - mesh.coordinates(nodes)
-        self._results = _RESULT.findall(frd)
+        self._results = list(_results(frd, buckle_steps))
 
     def frames(self, step: int, name: str) -> Iterator[Array]:
         """The DISP or FORC of the solids' nodes, each time that the step wrote it."""
-        return (
-            self._values(rows) for number, kind, rows in self._results if (int(number), kind) == (step, name)
-        )
+        return (self._values(rows) for number, kind, rows in self._results if (number, kind) == (step, name))
 
     def _values(self, text: str) -> Array:
         rows = {int(line[3:13]): line for line in text.splitlines()}

@@ -216,3 +216,30 @@ def test_a_small_load_that_only_the_total_would_show_is_varied(tmp_path):
         tmp_path, deck, {"y": MOTION}, command=saboteur.command("CLOAD", 1, "calculix")
     )
     assert "The input 'x' changes no output" in model.audit()
+
+
+POST = (
+    "*NODE\n"
+    + "".join(f"{k + 1}, 0, 0, {500 * k}\n" for k in range(5))
+    + "*ELEMENT, TYPE=B32R, ELSET=POST\n1, 1, 2, 3\n2, 3, 4, 5\n*MATERIAL, NAME=STEEL\n*ELASTIC\n210000, 0.3\n"
+    "*DENSITY\n7.85e-9\n*BEAM SECTION, ELSET=POST, MATERIAL=STEEL, SECTION=RECT\n100, 80\n1, 0, 0\n*BOUNDARY\n1, 1, 6\n"
+)
+STEPS = {
+    "wind": ("*STATIC\n*CLOAD\n5, 1, 2000\n", {"result": "displacement", "node": 5, "component": "x"}),
+    "roof": ("*BUCKLE\n1\n*CLOAD\n5, 3, -150000\n", {"result": "buckling_factor"}),
+    "floor": ("*BUCKLE\n1\n*CLOAD\n3, 3, -400000\n", {"result": "buckling_factor"}),
+    "modes": ("*FREQUENCY\n2\n", {"result": "frequency"}),
+}
+
+
+@pytest.mark.parametrize(
+    "order", ["wind roof", "roof floor", "wind modes roof", "roof wind", "modes wind floor"]
+)
+def test_each_step_of_a_beam_is_compared_with_its_own_results(tmp_path, order):
+    """In the ``.frd`` file, ccx gives a buckling step the number of an earlier one."""
+    steps = {name: STEPS[name] for name in order.split()}
+    deck = POST + "".join(f"*STEP\n{cards}*END STEP\n" for cards, _ in steps.values())
+    model = fixed_model("calculix", tmp_path, deck, {name: output for name, (_, output) in steps.items()})
+    assert model.audit() == ""
+    passed = model.audit("passed")
+    assert all(f"In step {k}, all 6 held" in passed for k, name in enumerate(steps, 1) if name != "modes")
