@@ -178,10 +178,12 @@ class Piecewise:
             return False
         runs, errors = self._runs, self._errors / self._process.column_scales
         are_close = np.triu(squareform(pdist(runs.x)) < TWINS * np.sqrt(runs.x.shape[1]), 1)
-        for i in np.flatnonzero(are_close.diagonal(1)[:-1] & are_close.diagonal(2)):
-            bend = _bend(runs.x[i : i + 3], self._process.y[i : i + 3] / self._process.column_scales)
-            if bend < max(STRAIGHT * self._process.nugget, ROUNDING):
-                return False
+        threes = (slice(i, i + 3) for i in np.flatnonzero(are_close.diagonal(1)[:-1] & are_close.diagonal(2)))
+        bends = np.array([_bend(runs.x[k], self._process.y[k] / self._process.column_scales) for k in threes])
+        # With one input any three lie on a line, and some of many are straight by chance.
+        bends = bends[np.isfinite(bends)]
+        if len(bends) and np.median(bends) < max(STRAIGHT * self._process.nugget, ROUNDING):
+            return False
         first, second = np.nonzero(are_close)
         parted = np.abs(errors[first] - errors[second])
         return bool(len(first) and np.quantile(parted, 0.75) > 0.2 * self._process.nugget)

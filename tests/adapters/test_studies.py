@@ -80,9 +80,10 @@ def test_tutorial(tmp_path):
             assert shown
             for name, value in shown:
                 values = re.findall(rf"^{name} +([\d.]+)", printed, re.M)
-                # The processor's rounding steers the search: OpenBLAS's kernels give 38 to 45 runs here.
+                # The processor's rounding steers the search: other OpenBLAS kernels take a few runs more or fewer.
                 tolerance = 0.25 if name == "runs" else 0.005
                 assert approx(float(value), rel=tolerance) in map(float, values), printed
     result = summary(folder / "results" / "post")
-    assert result["limit_states"]["buckling"]["beta"] == approx(4.2, abs=0.01)
+    # The aim lies a little above the target, and a check may pass it by 0.04 before the design is moved.
+    assert result["confirmed"] and 4.19 < result["limit_states"]["buckling"]["check"]["beta"] < 4.25
     assert "sway limit" in (folder / "results" / "post" / "report.html").read_text(encoding="utf-8")

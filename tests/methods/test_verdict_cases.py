@@ -51,8 +51,9 @@ def test_a_models_own_scatter_counts_unless_it_is_called_numerical():
     )
     with_it, without = expected(np.vectorize(lambda z: exceeds(1.7**2 * math.exp(0.08 * z)))), exceeds(1.7**2)
     assert with_it > 1.5 * without
-    assert counted.limit_states.g.check.pf == pytest.approx(with_it, rel=0.25)
-    assert smoothed.limit_states.g.check.pf == pytest.approx(without, rel=0.25)
+    counts, smooths = counted.limit_states.g.check, smoothed.limit_states.g.check
+    assert without < counts.pf and 0.9 * counts.lower < with_it < 1.1 * counts.upper
+    assert smooths.pf < with_it and 0.9 * smooths.lower < without < 1.1 * smooths.upper
     assert warns(counted, "counts in the probability", "models.program.noise") and warns(
         smoothed, "smooth trend"
     )

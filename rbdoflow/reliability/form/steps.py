@@ -39,7 +39,12 @@ def step_path(point: Mpp, edge: float | None, hessian: Array) -> Callable[[float
 
 def _constrained_step(hessian: Array, gradient: Array, normal: Array, distance: float) -> Array:
     """Minimize gradient . p + p . hessian . p / 2 with normal . p = distance."""
-    descent, across = np.linalg.solve(hessian, np.column_stack([-gradient, normal])).T
+    try:
+        descent, across = np.linalg.solve(hessian, np.column_stack([-gradient, normal])).T
+    except (
+        np.linalg.LinAlgError
+    ):  # updates on a rough surface can flatten it, which leaves the first-order step
+        descent, across = -gradient, normal
     return descent + across * (distance - normal @ descent) / (normal @ across)
 
 
