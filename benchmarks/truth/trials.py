@@ -168,7 +168,7 @@ def _band(structure: Structure, rng: random.Random) -> tuple:
     """
     structure.beta, design = -special.ndtri(BAND_PF), np.array(list(structure.nominal.values()))
     while (excess := -special.ndtri(true_pf(structure, design)) - structure.beta) < 0 or excess > 0.2:
-        step = np.exp(0.15 * (excess - 0.1))
+        step = np.exp(0.15 * (min(excess, 3.0) - 0.1))
         _multiplied(structure, lambda v, factor=step: factor)
     names = [name for name in _random_inputs(structure) if not structure.variables[name].size]
     powers = dict(zip(rng.sample(names, min(rng.choice([1, 2]), len(names))), (1, -0.5), strict=False))

@@ -16,9 +16,10 @@ import rbdoflow
 from rbdoflow.methods.adaptive.settings import tuned
 
 
-def optimum(structure: Structure) -> float:
+def optimum(changed: Structure, structure: Structure) -> float:
+    """The program stays the `structure`'s own. A changed one would measure a centred variable by its new scatter."""
     with tuned(what_if=False):
-        return rbdoflow.solve(structure.study(), {"program": structure.program}).objective
+        return rbdoflow.solve(changed.study(), {"program": structure.program}).objective
 
 
 def errors(seed: int) -> dict[str, float | None]:
@@ -37,7 +38,10 @@ def errors(seed: int) -> dict[str, float | None]:
         own = name.removesuffix("_years")
         variable = replace(structure.variables[own], std=structure.variables[own].std / 2)
         cases[name] = halved[name], replace(structure, variables=structure.variables | {own: variable})
-    return {name: estimate and estimate / optimum(changed) - 1 for name, (estimate, changed) in cases.items()}
+    return {
+        name: estimate and estimate / optimum(changed, structure) - 1
+        for name, (estimate, changed) in cases.items()
+    }
 
 
 def main() -> None:

@@ -18,7 +18,7 @@ from rbdoflow.methods.adaptive.models import Surrogates, TrueRuns, counted_as_ch
 from rbdoflow.methods.assessment.form import UNIT_CHANGE
 from rbdoflow.methods.assessment.targets import Targets
 from rbdoflow.methods.check.measures import checked_measures
-from rbdoflow.methods.check.verdict import FEWEST_RUNS, with_check_runs
+from rbdoflow.methods.check.verdict import FEWEST_RUNS, left_of_max_runs, with_check_runs
 from rbdoflow.methods.state import State, Status
 from rbdoflow.methods.statistics import Statistics
 from rbdoflow.problem import Problem
@@ -65,7 +65,7 @@ Entry = dict[str, Any]
 
 def answered(problem: Problem, state: State[Any]) -> State[Any]:
     """With its `answers`. A study that has not converged gets them only if they cost no solver run."""
-    study, grouping, ledger = problem.study, problem.grouping, problem.evaluator.ledger
+    study, grouping = problem.study, problem.grouping
     solvers = sum(not model.cheap for model in grouping.asked.models)
     if (
         not study.has_questions
@@ -73,7 +73,7 @@ def answered(problem: Problem, state: State[Any]) -> State[Any]:
         or (solvers and state.status is not Status.CONVERGED)
     ):
         return state
-    left = (study.method.max_runs or np.inf) - ledger.totals()["search"] - state.learning.check_runs
+    left = left_of_max_runs(problem, state.learning.check_runs)
     own = study.verify.runs - state.learning.check_runs if study.verify.runs else MOST_RUNS
     most = int(max(min(own, left), 0) // max(solvers, 1))
     surrogates, design = Surrogates(problem, state.learning), state.current.design

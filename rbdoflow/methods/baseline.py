@@ -17,6 +17,7 @@ from rbdoflow.methods.adaptive.warm_start import earlier_learning
 from rbdoflow.methods.analysis import analysed
 from rbdoflow.methods.assessment.targets import Targets, set_by_baseline, stated_targets
 from rbdoflow.methods.auto.kriging import KrigingState, with_new_runs
+from rbdoflow.methods.check.verdict import left_of_max_runs
 from rbdoflow.methods.flatness import flat_objective
 from rbdoflow.methods.protocol import FindsBaseline
 from rbdoflow.methods.record import describe_reliability
@@ -84,9 +85,9 @@ def with_final_baseline(problem: Problem, state: State[Any]) -> State[Any]:
     """A baseline that is a by-product is found again on the surrogates that the search has left, with a few runs."""
     if not (state.baseline and _is_by_product(problem, state)) or state.out_of_runs:
         return state
-    spent, limit = problem.evaluator.ledger.totals()["search"], problem.study.method.max_runs or np.inf
+    spent = problem.evaluator.ledger.totals()["search"]
     most = min(max(settings().baseline_share * spent, FEWEST_BASELINE_RUNS), MOST_BASELINE_RUNS)
-    most = min(most, (limit - spent - state.learning.check_runs) // len(problem.models))
+    most = min(most, left_of_max_runs(problem, state.learning.check_runs) // len(problem.models))
     return _with_estimate(problem, state, int(most) * (state.status is Status.CONVERGED))
 
 

@@ -23,6 +23,8 @@ from rbdoflow.study import Expression, Model
 from rbdoflow.study.expression import extreme_of
 from rbdoflow.study.fine import fine_name
 
+_BY_PLACE = " by place"
+
 
 class DeclaredModel(BlackBox):
     """`cheap_form` is given if this is the fine form of that one."""
@@ -126,7 +128,12 @@ class DeclaredModel(BlackBox):
 
 
 def _by_place(output: str) -> str:
-    return f"{output} by place"
+    return output + _BY_PLACE
+
+
+def as_declared(label: str) -> str:
+    """An output's label as the study has it, where the model keeps the places that can govern its extreme."""
+    return label.partition(_BY_PLACE)[0]
 
 
 def _branches(output: str, runs: Mapping[int, Run]) -> dict[int, list[float]]:

@@ -148,9 +148,7 @@ class GaussianProcess:
         """Maximize the posterior of the hyperparameters, from `start` or from their prior means."""
         mean, std, lower, upper = _priors(inputs)
         if tangents and np.isfinite(tangents.tested_error):
-            bias, noise = (
-                Variances._fields.index(f"gradient_{part}") - len(PARTS) for part in ("bias", "noise")
-            )
+            bias, noise = _place("gradient_bias"), _place("gradient_noise")
             error = np.log(max(tangents.tested_error, 1e-9))
             upper[bias] = np.clip(error + np.log(2), mean[bias], upper[bias])
             lower[noise] = np.clip(error - np.log(2), lower[noise], 0.0)
@@ -330,14 +328,19 @@ def _priors(inputs: Inputs) -> Array:
     table = np.array([*[LOG_LENGTH] * dim, *[POWER] * dim, *PARTS.values()]).T
     widening = np.log(max(dim / PRIOR_INPUTS, 1.0)) / 2
     table[[0, 3], :dim] += widening
-    table[[0, 2], 2 * dim + Variances._fields.index("slopes")] -= widening
+    table[[0, 2], _place("slopes")] -= widening
     table[1, : 2 * dim] *= np.tile(
         np.sqrt(np.bincount(inputs.groups))[inputs.groups], 2
     )  # tied ones count once
     return table
 
 
+def _place(part: str) -> int:
+    """Of one of the `Variances` among the hyperparameters, from their end."""
+    return Variances._fields.index(part) - len(PARTS)
+
+
 def _with_nugget(hyperparameters: Array, nugget: float) -> Array:
     changed = hyperparameters.copy()
-    changed[Variances._fields.index("nugget") - len(PARTS)] = nugget
+    changed[_place("nugget")] = nugget
     return changed

@@ -7,6 +7,8 @@ from rbdoflow.arrays import Array, Indices
 
 MOST_OWN_LENGTHS = 30
 """With more inputs, the runs cannot tell a length and a power for each. Those of one family then share theirs."""
+SPANS = 4
+"""A family has up to so many classes, each ranging twice as widely as the last. A vanishing size is unlike the rest."""
 
 
 class Inputs:
@@ -33,6 +35,13 @@ class Inputs:
         pooled = (np.bincount(self.groups, variances * self.positive) / counts)[self.groups]
         self._centre = logarithms.mean(axis=0)
         self._unit = np.where(varies, np.sqrt(np.where(self.positive, pooled, variances)), np.inf)
+        if self.are_tied:
+            least = np.full(dim, np.inf)
+            np.minimum.at(least, self.groups[self.positive], variances[self.positive])
+            spans = np.log2(np.maximum(variances / least[self.groups], 1.0)).astype(int) // 2 * self.positive
+            self.groups = np.unique(self.groups * SPANS + np.minimum(spans, SPANS - 1), return_inverse=True)[
+                1
+            ]
 
     def __call__(self, z: Array, powers: Array) -> Array:
         """(rows, inputs). Below a floor the power law goes on along its tangent, through zero."""

@@ -13,6 +13,7 @@ from rbdoflow.methods.adaptive.choices import Choices
 from rbdoflow.methods.adaptive.continuous import ContinuousSubproblem
 from rbdoflow.methods.adaptive.goal import Goal
 from rbdoflow.methods.adaptive.infill import Infill
+from rbdoflow.methods.adaptive.landscape import Landscape
 from rbdoflow.methods.adaptive.models import Surrogates
 from rbdoflow.methods.adaptive.restoration import towards_safety
 from rbdoflow.methods.adaptive.scatter import Scatter
@@ -23,7 +24,7 @@ from rbdoflow.methods.baseline import first_state
 from rbdoflow.methods.check.solver import Effort, SolverCheck
 from rbdoflow.methods.state import Analysis
 from rbdoflow.problem import Problem
-from rbdoflow.reliability.active_learning.exploration import spread, spread_points
+from rbdoflow.reliability.active_learning.exploration import around, spread, spread_points
 from rbdoflow.reliability.active_learning.limits import beta_of
 from rbdoflow.study import load_study
 
@@ -119,6 +120,41 @@ def test_the_check_spends_no_more_than_it_is_given_and_explores_with_the_rest(go
 def test_one_ratio_sets_the_radius(rating, error, radius):
     region = TrustRegion(widest=2.0)
     assert region.after(STEP, 0.5, region.ratio(STEP, np.array(rating), error)) == pytest.approx(radius)
+
+
+def test_a_violation_that_is_cheap_to_mend_still_shrinks_the_radius():
+    step = replace(STEP, gain=0.005, predicted=np.array([9.0, 0.0, 0.0]), prices=np.array([0.01, 1e-5]))
+    assert TrustRegion(widest=2.0).ratio(step, np.array([9.0, 0.0, -1.0]), 0.0) < 0
+
+
+def test_a_search_does_not_settle_by_shrinking_a_radius_that_holds_it_back():
+    region = TrustRegion(widest=2.0)
+    assert region.once_settled(STEP, 0.5) == 0.5
+    assert region.once_settled(replace(STEP, at_limit=False, length=0.2), 0.5) == 0.2
+
+
+def test_the_subproblem_sees_sections_take_over_that_governed_nowhere():
+    """One section governs. The eleven others are thinned until all are alike."""
+    study = STUDY | {
+        "design": {"t": {"lower": 1, "upper": 5, "start": [2.6] + 11 * [3.0]}},
+        "random": STUDY["random"] | {"built": {"dist": "normal", "mean": "t", "cov": 0.06}},
+        "models": {},
+        "objective": "sum(t)",
+        "limit_states": {"g": {"safe": "max(P / built) <= R", "beta": 3.3}},
+    }
+    with Evaluator(load_study(study), None) as evaluator:
+        problem = Problem(evaluator.study, evaluator)
+        state, alike = first_state(problem), np.full(12, 2.6)
+        goal = Goal(Surrogates(problem, state.learning), Choices.of(problem), state)
+        before, predicted = Landscape(goal, state.design, 0.005).betas(np.array([state.design, alike]))[0][0]
+        sampled = Landscape(goal, alike, 0.005).assessment.betas[0]
+    assert before - sampled > 0.2 and predicted == pytest.approx(sampled, abs=0.04)
+
+
+def test_steps_around_a_run_on_the_flank_of_a_band_mostly_lead_into_it(rng):
+    for width in (0.02, 0.2):
+        steps = [around(np.zeros(4), np.arange(3), 8, rng)[:, 0] / width for _ in range(200)]
+        assert np.mean([np.any((one > 0.25) & (one < 1.25)) for one in steps]) > 0.55
 
 
 def test_a_small_radius_hides_no_gain_where_nothing_binds():

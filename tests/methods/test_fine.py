@@ -5,7 +5,7 @@ from collections import Counter
 
 import pytest
 from support.sections import LOAD, STRENGTH, assert_bending_on_target, bending
-from support.small_studies import warns
+from support.small_studies import normal, warns
 
 import rbdoflow
 
@@ -37,7 +37,7 @@ def test_a_few_fine_runs_correct_a_cheap_form_that_is_unsafe_by_a_varying_share(
     summary, calls = solved(lambda b, h, P: bending(b, h, P) * 0.85 * (h / b / 2) ** -0.08)
     assert_bending_on_target(summary)
     assert calls == {"28": summary.runs.fine, "14": summary.runs.search + summary.runs.verify}
-    assert summary.runs.fine <= 45 and not warns(summary, "poor guide")
+    assert summary.runs.fine <= 35 and not warns(summary, "poor guide")
     fine, design = summary.limit_states.g.fine, summary.design
     assert -0.9 < fine.difference < -0.5
     assert fine.cheap_beta + fine.difference == pytest.approx(summary.limit_states.g.check.beta)
@@ -48,6 +48,21 @@ def test_a_useless_cheap_form_costs_runs_and_is_named():
     summary, _ = solved(lambda b, h, P: 1 / (b * h))
     assert_bending_on_target(summary, heavy=0.02)
     assert warns(summary, "poor guide")
+
+
+@pytest.mark.parametrize("mesh", [14, 28])
+def test_a_mechanism_beyond_a_threshold_is_found_whether_or_not_the_cheap_form_has_it(mesh):
+    """It fails the structure three times as often as the target allows, whatever its size."""
+    hidden = study(random={"P": LOAD, "R": STRENGTH, "T": normal(0, 1)})
+    hidden["models"]["m"]["inputs"].append("T")
+    coarsest = mesh
+
+    def program(b, h, P, T, mesh):
+        return {
+            "stress": bending(b, h, P) * (mesh / 28) ** 0.1 * (1000 if T > 3.2 and mesh >= coarsest else 1)
+        }
+
+    assert not rbdoflow.solve(hidden, {"m": program}, overrides=["method.max_runs=150"]).confirmed
 
 
 def test_an_analysis_and_a_constraint_hold_for_the_fine_form():

@@ -127,3 +127,9 @@ def test_detail_that_the_runs_are_too_few_for_is_not_called_noise():
     z = np.vstack([z, z[-1] * 1.002, z[-1] * 1.004])
     ripple = 0.003 * np.sin(120 * np.log(z[:, 0] / z[-2, 0]))
     assert fit_piecewise(z, (smooth(z) * (1 + ripple))[:, None]).noise == 0
+
+
+def test_like_inputs_share_a_length_only_if_they_have_ranged_about_as_widely():
+    spans = np.r_[np.full(36, 0.1), np.full(4, 1.0)]
+    z = np.exp(spans * np.random.default_rng(0).standard_normal((200, 40)))
+    assert Inputs(z, np.zeros(40, dtype=int)).groups.tolist() == 36 * [0] + 4 * [1]

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rbdoflow.arrays import Array
+from rbdoflow.methods.adaptive.assessment import Assessment
 from rbdoflow.methods.adaptive.choices import Choices
 from rbdoflow.methods.adaptive.models import Surrogates
 from rbdoflow.methods.adaptive.settings import settings
@@ -150,17 +151,21 @@ class Goal:
         excess = [betas[i] - aim for i, aim in self.aims.items()]
         return np.r_[self.cost(values[0], betas), scaled_margins(values[1:], units), excess]
 
-    def reserves(self, betas: Mapping[int, float], errors: Mapping[int, float]) -> dict[int, float]:
-        """From the surrogates' errors. The worst of n like errors is about sqrt(2 log n) times a typical one.
+    def reserves(self, assessment: Assessment, errors: Mapping[int, float]) -> dict[int, float]:
+        """From the surrogates' `errors` and the sample's. The worst of n is about sqrt(2 log n) times a typical one.
 
         Many targets share a test, so each may be judged by a single run. It gets room for that where this is cheap.
         """
         if not self.reserve:
             return {}
         options, own = settings(), np.minimum([errors.get(i, 0.0) for i in self.aims], NEAR)
-        binds = np.array([betas[i] < aim + NEAR for i, aim in self.aims.items()], dtype=bool)
+        binds = np.array([assessment.betas[i] < aim + NEAR for i, aim in self.aims.items()], dtype=bool)
         worst = np.sqrt(2 * np.log(max(binds.sum(), 1)))
-        least = max(worst, 1.0) * (self.reserve + options.reserve_per_error * own)
+        sampling = np.minimum(
+            [assessment.errors[i] for i in self.aims], options.sampling_error(own.max(initial=0.0))
+        )
+        least = max(worst, 1.0) * np.hypot(self.reserve + options.reserve_per_error * own, sampling)
+        least *= 1 + options.reserve_per_check * self.state.learning.checks
         generous = np.minimum(2 * worst * own, self._affordable(own / max(own @ binds, 1e-300)))
         return dict(zip(self.aims, np.maximum(least, generous.clip(max=2 * NEAR)).tolist(), strict=True))
 

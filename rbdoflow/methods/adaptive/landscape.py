@@ -17,10 +17,16 @@ from rbdoflow.problem import Problem
 from rbdoflow.problem.branches import branched
 from rbdoflow.problem.models import BlackBox, Respond
 from rbdoflow.reliability.active_learning.limits import LARGEST_TABLE, OUTSIDE
-from rbdoflow.reliability.active_learning.local_betas import CountedBeta, LocalBeta, PointBeta, SurfaceBeta
+from rbdoflow.reliability.active_learning.local_betas import (
+    CountedBeta,
+    LocalBeta,
+    PointBeta,
+    SeriesBeta,
+    SurfaceBeta,
+)
 from rbdoflow.reliability.active_learning.planes import FAR, leaders
 from rbdoflow.reliability.active_learning.population import quantiles
-from rbdoflow.reliability.sampling.draws import generator
+from rbdoflow.reliability.sampling.draws import generator, resample
 
 WATCHED, WATCHED_PER_VARIABLE = 10, 4
 """The targets, and likewise the branches, that come nearest to binding. One that a step breaks is among the next."""
@@ -28,6 +34,8 @@ MOST_CONSTRAINTS = 200
 """The same for the deterministic constraints, which cost far less."""
 MOST_POINTS, COUNTED_POINTS = 400, (600, 3000)
 """Of one limit's surface, and the range for a count. Cheap models get `CHEAP_FACTOR` times the points."""
+SERIES_POINTS = 500
+"""At so many points of a limit's surface, its branches are compared."""
 CHEAP_FACTOR = 4
 FEWEST_POINTS = 30
 """Of all limits together, where they must share their points."""
@@ -220,7 +228,7 @@ class Landscape:
                 and sample.surface.any()
                 and not (k in survey.fitted and self._jumps(k, rng))
             ):
-                self._models[k] = SurfaceBeta.of(sample, count, rng)
+                self._models[k] = _on_surface(assessment, k, count, rng)
             else:
                 self._models[k] = CountedBeta(limits, k, sample, int(np.clip(4 * count, *COUNTED_POINTS)))
         self._guards = self._branch_guards(assessment, most)
@@ -282,6 +290,18 @@ class Landscape:
         change, bend = np.abs(there - sample.margins), np.abs(there - 2 * halfway + sample.margins)
         crosses = (there < sample.shift) != (sample.margins < sample.shift)
         return bool(np.any(crosses & (change > JUMP) & (bend > 0.7 * change)))
+
+
+def _on_surface(assessment: Assessment, k: int, count: int, rng: np.random.Generator) -> LocalBeta:
+    sample, planes = assessment.survey.samples[k], assessment.survey.planes
+    surface, planes = SurfaceBeta.of(sample, count, rng), planes[planes.limits == k]
+    branches = np.union1d(
+        planes.branches[planes.betas < planes.betas.min() + FAR], sample.faces[sample.surface > 0]
+    )
+    if len(branches) < 2:
+        return surface
+    u = sample.u[resample(sample.surface, SERIES_POINTS, rng)]
+    return SeriesBeta(surface, branches, assessment.margins(assessment.design, u)[:, branches])
 
 
 def _shared(points: list[Array]) -> Array:

@@ -102,7 +102,7 @@ class ScaledMargins:
 
     def run(self, designs: Array, u: Array) -> tuple[Array, TrueRuns]:
         """The true margins. The surrogates do not learn from these runs until they are told to."""
-        runs = TrueRuns(self.problem, fine=True)
+        runs = TrueRuns(self.problem, self.surrogates.is_fine)
         values = self.problem.values_at(designs, u[:, : self.problem.random.dim])
 
         def respond(model: BlackBox, z: Array) -> Array:

@@ -76,7 +76,7 @@ class Adaptive:
         infill = Infill(
             goal.surrogates, goal.choices, state.design, None if scouts else scatter, self._rng(state, 0)
         )
-        goal.surrogates.forget_far_runs(state.design)
+        infill.forget_far_runs()
         infill.begin()
         infill.true_values(learns_slopes=is_refining)
         assessment, batches = None, self.options.most_batches if is_refining else 1
@@ -95,15 +95,11 @@ class Adaptive:
         if assessment:
             analysis, errors = assessment.recorded_in(analysis), infill.errors(assessment)
             analysis = replace(analysis, sampled=analysis.sampled | goal.judged_betas(state.design))
-            memory = replace(memory, reserves=goal.reserves(assessment.betas, errors))
+            memory = replace(memory, reserves=goal.reserves(assessment, errors))
         standing = replace(
             goal.standing(analysis), is_known=infill.is_known, error=max(errors.values(), default=0.0)
         )
         memory = replace(memory, failed_steps=0, errors=(*memory.errors, standing.error)[-REMEMBERED_ERRORS:])
-        if infill.spent or not (errors and memory.step):
-            memory = replace(memory, idle_steps=0)
-        elif self.region.was_idle(memory.step, goal.rating(analysis, memory.step.units)):
-            memory = replace(memory, idle_steps=memory.idle_steps + 1)
         return self._judged(state.keeping(memory), goal, analysis, standing)
 
     def update(self, state: Cycle) -> Cycle:
@@ -130,8 +126,11 @@ class Adaptive:
         if memory.infeasible_steps >= 2:
             return self._restarted(state, other_starts(goal)[memory.restarts], restarts=memory.restarts + 1)
         subproblem = subproblem_of(goal, self._rng(state, 1))
-        radius = self.region.for_step(memory.radius, memory.standing.shortfall)
-        proposal = subproblem.solve(state.design, radius, is_precise=memory.phase is not Phase.APPROACH)
+        radii = {self.region.for_step(memory.radius, miss) for miss in (0.0, memory.standing.shortfall)}
+        for radius in sorted(radii):
+            proposal = subproblem.solve(state.design, radius, is_precise=memory.phase is not Phase.APPROACH)
+            if proposal.step.violation < self.options.reserve:
+                break  # the room for mending would only be spent on further moves
         is_lost = (
             not goal.choices.allowed and state.analysis and _gets_nowhere(proposal.step, memory.standing)
         )
@@ -185,7 +184,6 @@ class Adaptive:
         batch = options.batch_per_input * goal.surrogates.unknown_slopes
         settled = options.settled_gain if goal.surrogates.of else options.settled_gain_if_cheap
         settled = max(settled, options.gain_per_run * batch, self.problem.study.method.objective_tolerance)
-        settled = max(settled, options.refining_gain * memory.idle_steps)
         settled = 0.0 if goal.choices.allowed else settled
         is_sure = memory.standing.is_known and memory.phase is not Phase.APPROACH
         has_settled = gain <= settled and is_feasible

@@ -51,6 +51,8 @@ class Surrogates:
             if model.fine and model.fine.name in learning.training
         }
         self._doubts_corrections = True
+        self.is_fine = True
+        """Whether true runs that test the predictions are those of the fine forms."""
         recent = {model: learning.recent_runs.get(model.name, np.empty(0)) for model in self.models}
         self.learn({model: z.reshape(-1, model.inputs.size) for model, z in recent.items()})
 
@@ -157,7 +159,7 @@ class Surrogates:
     def uncorrected(self) -> "Surrogates":
         """A view that predicts the cheap forms."""
         view = copy.copy(self)
-        view.corrections = {}
+        view.corrections, view.is_fine = {}, False
         return view
 
     def learn(self, runs: Mapping[BlackBox, Array]) -> None:
@@ -183,18 +185,19 @@ class Surrogates:
     def note_infill(self, design: Array, count: int) -> None:
         self.note(infill=(*self._learning.infill, (design, count)))
 
-    def forget_far_runs(self, design: Array) -> None:
-        """Fit each model to the nearer runs only, if they are too many. The fit is then better where it counts."""
-        options = settings()
+    def forget_far_runs(self, design: Array) -> bool:
+        """Fit each model to the nearer runs only, if they are too many. Returns whether any were forgotten."""
+        options, before = settings(), dict(self.of)
         for model, surrogate in self.of.items():
             most = max(options.most_runs, options.most_runs_per_input * surrogate.coordinates.size)
             if len(surrogate.z) > most:
                 outside = distances_outside(self.problem, design, model, surrogate.z)
                 kept = outside.max(axis=1) < LEFT_BEHIND
+                kept[:3] = True  # the start and its twins, which tell noise from detail
                 kept |= np.linalg.norm(outside, axis=1).argsort(kind="stable").argsort() < KEPT_SHARE * most
                 if np.count_nonzero(~kept) > (1 - KEPT_SHARE) * most / 2:
                     self.of[model] = surrogate.with_only(kept)
-                    self.note(looked_far_at=None)  # what the last look found may be gone
+        return self.of != before
 
     def random_axes(self, design: Array) -> Indices:
         """The axes of standard normal space along which an expensive model's inputs change."""

@@ -16,11 +16,10 @@ class Settings:
     """Whether an output may be split at a kink or a jump."""
     gradient_rows: int = 450
     """The gradients of the latest runs add about so many observations. A fit takes time as the cube of them."""
-    useless_slope_error: float = 0.2
-    """Gradients that the runs show to be wrong by this share save half of the runs that exact ones would.
-
-    At 1.5 times that they are not worth the time that they add to every prediction.
-    """
+    rough_slope_error: float = 0.2
+    """Gradients that the runs show to be wrong by this share save half of the runs that exact ones would."""
+    useless_slope_error: float = 0.3
+    """From this share on, they are not worth the time that they add to every prediction."""
     most_runs: int = 280
     """Beyond so many runs, and `most_runs_per_input`, those at designs left behind are forgotten."""
     most_runs_per_input: float = 3.0
@@ -64,6 +63,8 @@ class Settings:
     """The aim lies this far above the target, so that the check passes at the first attempt."""
     reserve_per_error: float = 0.25
     """And by this share of the surrogates' error. Both grow with the number of targets that bind."""
+    reserve_per_check: float = 0.25
+    """Each check that a design has not passed adds this share to the reserves, which were evidently too small."""
     reserve_cost: float = 1e-3
     """The share of the cost that may go into greater reserves for the targets that are predicted worst."""
     rivals: bool = True

@@ -81,8 +81,6 @@ class AdaptiveState:
 
     errors: tuple[Number, ...] = ()
     """Those of the last few standings."""
-    idle_steps: int = 0
-    """Since the surrogates last learned a limit surface, those whose promised gain the next sample did not find."""
     failed_steps: int = 0
     """In a row, to designs at which the model fails."""
     infeasible_steps: int = 0

@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -126,16 +127,18 @@ class ModelSurrogate:
         self.capacity = Capacity(coordinates(self.z[told]), self.y[told, -1]) if model.capacity else None
         self._knees = np.zeros(model.outputs.size)
         self.columns = list(self._column_groups())
-        self._rows, self._jacobians = self._latest_gradients(self.z[self.ran])
+        self._gradients = self._latest_gradients(self.z[self.ran])
         earlier = training.forms if len(training.forms) == len(self.columns) else (None,) * len(self.columns)
         self.fits = [self._fitted(own, form) for own, form in zip(self.columns, earlier, strict=True)]
 
     @cached_property
     def unknown_slopes(self) -> int:
         """The coordinates by which the model gives no derivative of some output, or a share of all for rough ones."""
-        missing = int(np.isnan(self._jacobians).any(axis=1).all(axis=0).sum())
+        if not self._gradients:
+            return self.coordinates.size
+        missing = int(np.isnan(self._gradients.jacobians).any(axis=1).all(axis=0).sum())
         error = max(fit.slope_error for fit in self.fits)
-        share = error**2 / (error**2 + settings().useless_slope_error ** 2)
+        share = error**2 / (error**2 + settings().rough_slope_error ** 2)
         return min(self.coordinates.size, missing + round(share * max(self.coordinates.size - missing, 0)))
 
     @property
@@ -169,8 +172,11 @@ class ModelSurrogate:
         return view
 
     def predict(self, z: Array) -> Array:
-        x = self.coordinates(z)
-        return self.joined([part.predict(x) for part in self.parts])
+        """A row that repeats the one before it costs nothing, as in a difference by a strength that no model reads."""
+        is_new = np.r_[True, (z[1:] != z[:-1]).any(axis=1)][: len(z)]
+        x = self.coordinates(z if is_new.all() else z[is_new])
+        y = self.joined([part.predict(x) for part in self.parts])
+        return y if is_new.all() else y[np.cumsum(is_new) - 1]
 
     def uncertainty(self, z: Array) -> list[Uncertainty]:
         """One for each group of `columns`, and then that of any capacity."""
@@ -242,13 +248,8 @@ class ModelSurrogate:
 
     def _fitted(self, columns: Indices, earlier: Form | None) -> Piecewise:
         x, y = self.coordinates(self.z[self.ran]), self.y[np.ix_(self.ran, columns)]
-        gradients, most_error = None, 1.5 * settings().useless_slope_error
-        if len(self._rows):
-            jacobians, tested = (
-                self._jacobians[:, columns],
-                np.isin(self._rows, telling_runs(self.z[self.ran])),
-            )
-            gradients = Gradients(self._rows, jacobians, tested, self._fitted_gradients, most_error)
+        given = self._gradients
+        gradients = given and replace(given, jacobians=given.jacobians[:, columns])
         return fit_piecewise(
             x, y, earlier, self.coordinates.families, gradients, settings().pieces, self._knees[columns]
         )
@@ -257,21 +258,19 @@ class ModelSurrogate:
         x = self.coordinates(z)
         return self._inputs(x, np.zeros(x.shape[1]))
 
-    @property
-    def _fitted_gradients(self) -> int:
-        return max(settings().gradient_rows // max(self.coordinates.size, 1), 2)
-
-    def _latest_gradients(self, z: Array) -> tuple[Indices, Array]:
-        """Some rows of `z`, and the Jacobians there. The search moves on, so the latest runs matter most."""
-        none = np.zeros(0, dtype=int), np.full((1, 1, len(self.coordinates.families)), np.nan)
+    def _latest_gradients(self, z: Array) -> Gradients | None:
+        """At some rows of `z`. The search moves on, so the latest runs matter most."""
         if not (self.model.has_gradients or self.model.derives_gradients):
-            return none
-        rows = np.union1d(np.arange(len(z))[-self._fitted_gradients :], telling_runs(z))
+            return None
+        options, tested = settings(), telling_runs(z)
+        fitted = max(options.gradient_rows // max(self.coordinates.size, 1), 2)
+        rows = np.union1d(np.arange(len(z))[-fitted:], tested)
         jacobians, varies = self.model.slopes(z[rows]), self.model.upper > self.model.lower
         if not (has_some := ~np.isnan(jacobians[:, :, varies]).all(axis=(1, 2))).any():
-            return none
+            return None
         rows, jacobians = rows[has_some], jacobians[has_some]
-        return rows, self.coordinates.jacobian(z[rows], np.where(varies, jacobians, np.nan_to_num(jacobians)))
+        jacobians = self.coordinates.jacobian(z[rows], np.where(varies, jacobians, np.nan_to_num(jacobians)))
+        return Gradients(rows, jacobians, np.isin(rows, tested), fitted, options.useless_slope_error)
 
 
 def distinct(z: Array) -> Array:

@@ -31,31 +31,28 @@ class TrustRegion:
     widest: float
 
     def for_step(self, radius: float, miss: float) -> float:
-        """`radius` is NaN before the first step. A design always gets room to mend its `miss` in beta."""
+        """`radius` is NaN before the first step. It is widened to give room for mending a `miss` in beta."""
         first = settings().first_radius
         room = float(np.clip(miss / BETAS_PER_MOVE, LEAST_RADIUS, first / 2)) if miss > UNSURE else 0.0
         return min(first if np.isnan(radius) else max(radius, room), self.widest)
 
     def once_settled(self, step: Step, radius: float) -> float:
-        """What is left to gain lies along a ridge. Long moves there would only need more runs."""
-        return min(radius, max(SHRINKAGE * step.length, LEAST_RADIUS))
+        """What is left to gain lies along a ridge, where long moves would only need more runs.
+
+        A step that was held back keeps its radius, or the search would settle on any slope by shrinking it.
+        """
+        return radius if step.at_limit else min(radius, max(step.length, FULL_RADIUS))
 
     def ratio(self, step: Step, rating: Array, error: float) -> float:
         """Of the actual fall of the merit function to the promised one. `rating` is like `step.predicted`.
 
-        The merit is the cost plus each violation at twice its multiplier, or at a typical one if it has none. What
-        the surrogates' own `error` explains is not the step's fault: a shorter one would have met it too.
+        The merit is the cost plus each violation at twice its multiplier, or else the worst at the largest: one
+        that is cheap to mend must still be mended. What the surrogates' own `error` explains is not the step's fault.
         """
-        typical = float(step.prices[step.prices > 0].mean()) if step.prices.any() else LEAST_PRICE
         errors = np.maximum(np.minimum(step.predicted[1:], 0.0) - rating[1:] - UNSURE - min(error, NEAR), 0.0)
-        lost = 2 * step.prices @ errors + typical * errors[step.prices == 0].max(initial=0.0)
+        lost = max(2 * step.prices @ errors, step.prices.max(initial=LEAST_PRICE) * errors.max(initial=0.0))
         lost += (rating[0] - step.predicted[0]) / step.magnitude
         return float(1 - lost / max(step.gain + step.mended, 1e-12))
-
-    def was_idle(self, step: Step, rating: Array) -> bool:
-        """Whether most of its gain was paid for in beta, as when it thins the branches that its sample missed."""
-        paid = step.prices @ (step.predicted[1:] - rating[1:])
-        return bool(paid > max(step.gain, UNSURE * step.prices.sum()) / 2)
 
     def after(self, step: Step, radius: float, ratio: float) -> float:
         if ratio < POOR:

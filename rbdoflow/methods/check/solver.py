@@ -1,7 +1,8 @@
 """The check of a design whose model is expensive: learn what is missing, explore, and test on fresh runs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
+from operator import itemgetter
 
 import numpy as np
 from scipy.special import ndtr
@@ -15,6 +16,7 @@ from rbdoflow.methods.adaptive.rounds import Round
 from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.methods.check.surface_test import SMALLEST, SurfaceTest
 from rbdoflow.reliability.active_learning.exploration import (
+    around,
     beside,
     far_points,
     likes,
@@ -28,6 +30,8 @@ from rbdoflow.reliability.sampling.estimate import NO_FAILURE_SEEN, Estimate
 
 FAR_PER_INPUT, FAR_RUNS = 2, (4, 20)
 """The runs of one look far out: so many for each random input of a model, within this range."""
+FINE_SHARE = 0.25
+"""Of those runs, a fine form gets this share. The whole look is made on its cheap form."""
 FAR_BETAS = (2.5, 6.0)
 """The range of the beta up to which it looks."""
 LIKELIEST = 1.0
@@ -42,6 +46,8 @@ SLACK, SLACK_PER_TEST, LARGEST_SLACK = 0.025, 5e-4, 0.048
 """How far the interval may reach, in beta. Halving it takes four times the runs, so it gives way as they add up."""
 EXPLORING_BATCHES = 8
 """The runs that are left over are spent in so many rounds, unless one brings a surprise."""
+CLOSER_LOOKS, CLOSER_RUNS = 2, 8
+"""The last of them lie around the run that was predicted worst, which may be on the flank of a resonance."""
 CLEAR, CLOSE = 1.0, 1.5
 """A surprise takes more than the first off a margin, and leaves less than the second. Both are in beta."""
 LUCKY_HIT = 0.025
@@ -108,6 +114,8 @@ class SolverCheck:
         self._is_surprised = False
         """Whether the last look found a failure that the surrogates did not expect."""
         self._surprises: list[Surprise] = []
+        self._worst_run: tuple[float, Array | None] = -np.inf, None
+        """Of the looks: by how many standard deviations it fell short of the prediction, and its point."""
         self.betas: dict[int, float] = {}
         """What the surrogates said last."""
 
@@ -142,7 +150,8 @@ class SolverCheck:
                     i: beta for i, beta in self.betas.items() if beta < self._interests[i].target + NEAR
                 }
                 surrogates.note(looked_far_at=self._design)
-                self._must_look = self._is_surprised = self._look(assessment, far, weights)
+                in_cheap_form = self._look_at_cheap_forms()
+                self._must_look = self._is_surprised = self._look(assessment, far, weights) or in_cheap_form
                 if fits != surrogates.every():
                     if self._problem.study.method.batch and len(
                         first
@@ -157,14 +166,10 @@ class SolverCheck:
     def explore(self) -> bool:
         """Spend the runs that are left on the region that seems safe. Returns whether a surprise has cut that short."""
         assessment = self._last_test.assessment
-        u = spread_points(assessment.margins.dim, self._axes, self.left * bool(len(self._axes)), self._rng)
-        size = Round(self._problem).filled(len(u) // EXPLORING_BATCHES + 1)
-        for start in range(0, len(u), size):
-            weights = spread_weights(some := u[start : start + size], self._axes) / (start + len(some))
-            if self._look(assessment, some, weights, learns_all_worse=False):
-                self._must_look = self._is_surprised = True
-                return True
-        return False
+        batches = self._exploring_batches(assessment.margins.dim) if len(self._axes) else ()
+        if is_surprised := any(self._look(assessment, *batch, learns_all_worse=False) for batch in batches):
+            self._must_look = self._is_surprised = True
+        return is_surprised
 
     def estimates(self) -> dict[int, Estimate]:
         """By event, from the last test."""
@@ -184,6 +189,24 @@ class SolverCheck:
             i: self._annotated(one, i, not unexplained.isdisjoint(assessment.parts[i].terms))
             for i, one in self._last_test.estimates(self.spent).items()
         }
+
+    def _exploring_batches(self, dim: int) -> Iterator[tuple[Array, Array]]:
+        """Points, and the probability that each stands for."""
+        closer = min(CLOSER_LOOKS, self.left // (EXPLORING_BATCHES * CLOSER_RUNS))
+        u = spread_points(dim, self._axes, self.left - closer * CLOSER_RUNS, self._rng)
+        size, self._worst_run = Round(self._problem).filled(len(u) // EXPLORING_BATCHES + 1), (-np.inf, None)
+        for start in range(0, len(u), size):
+            yield (some := u[start : start + size]), spread_weights(some, self._axes) / (start + len(some))
+        for _ in range(closer):
+            if (point := self._worst_run[1]) is not None:
+                yield around(point, self._axes, CLOSER_RUNS, self._rng), np.zeros(CLOSER_RUNS)
+
+    def _look_at_cheap_forms(self) -> bool:
+        """Whether a model that has a fine form surprises in its cheap one."""
+        if not self._problem.study.fine_forms:
+            return False
+        cheap = Assessment(self._surrogates.uncorrected(), self._design, self._interests, np.inf, self._rng)
+        return self._look(cheap, *self._far_points(cheap, is_wanted=True))
 
     def _learned(self) -> Assessment:
         """Until the surrogates are sure, or only the test's runs are left. The sample is small until then."""
@@ -225,7 +248,9 @@ class SolverCheck:
         """The points of one look, and the probability that each stands for: none, unless it is a random one."""
         limits, betas, axes = assessment.limits, assessment.survey.betas, self._axes
         inputs = min(len(axes), self._surrogates.most_inputs)
-        count = min(int(np.clip(FAR_PER_INPUT * inputs, *FAR_RUNS)), max(self.left // 3, 1))
+        is_fine = bool(self._problem.study.fine_forms) and assessment.margins.surrogates.is_fine
+        count = max(min(FAR_PER_INPUT * inputs, FAR_RUNS[1]) * (FINE_SHARE if is_fine else 1), FAR_RUNS[0])
+        count = min(int(count), max(self.left // 3, 1))
         if not (len(axes) and is_wanted):
             return np.empty((0, assessment.margins.dim)), np.empty(0)
         watched = np.flatnonzero((betas < limits.targets + NEAR) | (betas == betas.min()))
@@ -237,7 +262,7 @@ class SolverCheck:
         far = far_points(least_margin, assessment.margins.dim, axes, beta, count, self._rng)
         far = np.vstack([far, self._alternatives(assessment, int(np.argmin(betas - limits.targets.clip(0))))])
         # The first runs of an analysis were spread through this very design's safe region.
-        count = min(settings().spread_runs, count) * (self._problem.study.objective is not None)
+        count = 0 if is_fine or self._problem.study.objective is None else min(settings().spread_runs, count)
         between = spread_points(assessment.margins.dim, axes, count, self._rng)
         return np.vstack([far, between]), np.r_[
             0 * far[:, 0], spread_weights(between, axes) / max(len(between), 1)
@@ -266,7 +291,10 @@ class SolverCheck:
         )  # two standard deviations, and more among many limits
         worse = ~(observed >= predicted.mean - np.maximum(bar * predicted.std, NEAR))
         worse &= ~(observed > np.maximum(predicted.mean / 2, HIGHEST_BETA))
-        scores = np.nan_to_num((predicted.mean - observed) / predicted.std, nan=SURPRISE + 1) * worse
+        scores = (predicted.mean - observed) / predicted.std
+        shortfalls = np.nan_to_num(scores).max(axis=1)
+        self._worst_run = max(self._worst_run, (shortfalls.max(), u[shortfalls.argmax()]), key=itemgetter(0))
+        scores = np.nan_to_num(scores, nan=SURPRISE + 1) * worse
         scores *= ~(np.isnan(observed) & (predicted.broken_chance > 0.5))
         surprises = scores * (predicted.mean > 0) * (scores > SURPRISE)
         surprises *= (observed < np.minimum(predicted.mean / 2, predicted.mean - CLEAR)) & (observed < CLOSE)

@@ -143,7 +143,9 @@ class SurfaceTest:
         is_level = np.ptp(predicted) < PLATEAU and np.abs(predicted).max() < OUTSIDE
         if is_level and k not in self.candidates:  # there is nothing to extrapolate from
             return Interval(1.0, 1 - counted, 1.0) if predicted[0] < 0 else Interval(0.0, 0.0, counted)
-        errors = np.nan_to_num(self._observed[:, k] - predicted).clip(-HIGHEST_BETA, 0.0)
+        # The logarithm of a stress that all but vanishes errs by any amount, and to no effect.
+        errors = np.minimum(self._observed[:, k], HIGHEST_BETA) - np.minimum(predicted, HIGHEST_BETA)
+        errors = np.nan_to_num(errors).clip(-HIGHEST_BETA, 0.0)
         error = Z95 * float(np.sqrt(np.mean(errors**2)))
         if beta < 0:
             return Interval(ndtr(-beta), max(ndtr(-(1 - GIVEN_UP) * beta - error), 1 - counted), 1.0)

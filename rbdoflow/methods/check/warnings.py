@@ -9,6 +9,8 @@ from scipy.special import ndtr
 from rbdoflow.methods.adaptive.models import Surrogates
 from rbdoflow.methods.state import State, Status
 from rbdoflow.problem import Problem
+from rbdoflow.problem.declared_model import as_declared
+from rbdoflow.problem.models import BlackBox
 from rbdoflow.reliability.active_learning.limits import beta_of
 from rbdoflow.reliability.form.mpp import LARGEST_BETA
 
@@ -50,14 +52,17 @@ def final_warnings(problem: Problem, state: State, record: Entry) -> Iterator[st
 
 def describe_noise(surrogates: Surrogates) -> list[str]:
     """A sentence for each output whose runs scatter by more than their printed digits."""
+    sizes = dict[tuple[BlackBox, str], float]()
+    for model, surrogate in surrogates.of.items():
+        for output, fit in zip(map(as_declared, surrogate.labels()), surrogate.fits, strict=True):
+            sizes[model, output] = max(fit.noise, sizes.get((model, output), 0.0))
     return [
         f"The output {output} of the model {model.name} "
         + (SMOOTHED if model.is_noise_numerical else COUNTED).format(
             size=f"{100 * noise:.2g}%", model=model.name
         )
-        for model, surrogate in surrogates.of.items()
-        for output, fit in zip(surrogate.labels(), surrogate.fits, strict=True)
-        if (noise := fit.noise) > NOTABLE_NOISE
+        for (model, output), noise in sizes.items()
+        if noise > NOTABLE_NOISE
     ]
 
 

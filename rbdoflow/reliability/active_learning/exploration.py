@@ -27,6 +27,8 @@ MOST_WAYS, SAME_WAY = 2, 0.5
 """So many surprises are followed back. Two lie the same way if the cosine between them is above the second."""
 SIDE_STEP = 1.0
 """In standard deviations: long enough for a noisy model, and short enough to stay in the region found."""
+CLOSE_STEPS = (0.015, 0.3)
+"""About the widths of a band that holds 0.5% of the probability: at the mean, and far out."""
 EXCHANGES = 3
 """Passes over the chosen points. The first chooses them, and the others improve on that greedy choice."""
 TYPICAL_BETA, WIDEST_SPREAD = 3.0, 1.5
@@ -110,6 +112,15 @@ def towards_origin(u: Array, scores: Array) -> Array:
 def beside(point: Array, axes: Indices) -> Array:
     """A step inwards along each axis. With so many runs, the slopes of a new failure mechanism are known."""
     return point - SIDE_STEP * np.eye(len(point))[axes] * np.where(point > 0, 1.0, -1.0)
+
+
+def around(point: Array, axes: Indices, count: int, rng: np.random.Generator) -> Array:
+    """Pairs of opposite steps, of all lengths. From the flank of a band, some of them lead into it."""
+    steps = np.zeros((count // 2, len(point)))
+    steps[:, axes] = np.geomspace(*CLOSE_STEPS, len(steps))[:, None] * rng.standard_normal(
+        (len(steps), len(axes))
+    )
+    return point + np.vstack([steps, -steps])
 
 
 def likes(point: Array, cause: int, axes: Indices) -> Array:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
-from scipy.special import log_ndtr, ndtr, ndtri
+from scipy.special import log_ndtr, ndtr, ndtri, softmax
 
 from rbdoflow.arrays import Array, Indices
 from rbdoflow.probability.normal import log_density
@@ -18,6 +18,8 @@ from rbdoflow.reliability.sampling.draws import resample
 
 LEAST_SHARE = 0.1
 """A part of the surface gets a point if it has this share of what one point stands for."""
+SOFTNESS = 0.05
+"""The least of several margins is rounded off over so much beta, so that the optimizer meets no kinks."""
 COUNTED, COUNTED_ON_PLATEAU = 0.4, 2.5
 """Within this much of the sampled beta the points are counted. A level margin leaves nothing else to go by."""
 STEP_WIDTH = 0.25
@@ -48,8 +50,8 @@ class SurfaceBeta:
         self, points: Array, branches: Indices, shares: Array, beta: float, level: float, rate: float
     ) -> None:
         self.points, self._branches, self._shares = points, branches, shares
-        self._beta, self._rate = beta, rate
-        self._hazard = float(np.exp(log_density(np.maximum(level, 0.0)) - log_ndtr(-max(level, 0.0))))
+        self._beta, self.rate = beta, rate
+        self.hazard = float(np.exp(log_density(np.maximum(level, 0.0)) - log_ndtr(-max(level, 0.0))))
 
     @classmethod
     def of(cls, sample: Sample, count: int, rng: np.random.Generator) -> "SurfaceBeta":
@@ -78,13 +80,45 @@ class SurfaceBeta:
         self._margins = _defined(table[0, rows, self._branches])
 
     def __call__(self, table: Array, rows: Indices) -> Array:
-        rises = self._rate * (_defined(table[:, rows, self._branches]) - self._margins)
+        rises = self.rate * (_defined(table[:, rows, self._branches]) - self._margins)
         least = rises.min(axis=1)
         return (
             self._beta
             + least
-            - np.log(np.exp(self._hazard * (least[:, None] - rises)) @ self._shares) / self._hazard
+            - np.log(np.exp(self.hazard * (least[:, None] - rises)) @ self._shares) / self.hazard
         )
+
+
+class SeriesBeta:
+    """A `SurfaceBeta` of a union whose branches fail together, as the sections of one member do.
+
+    Where one branch is strengthened, the next takes its share of the surface over, which fixed shares cannot show. An
+    optimizer would then thin every section that governs at none of its few points. So each branch's change of margin
+    is also applied to many more points of the surface, at which the least margin is taken anew.
+    """
+
+    def __init__(self, surface: SurfaceBeta, branches: Indices, margins: Array) -> None:
+        """`margins` (points, `branches`) are those at equally likely points of the surface."""
+        self.points, self._surface, self._branches = surface.points, surface, branches
+        gaps = surface.rate * (_defined(margins) - _defined(margins).min(axis=1, keepdims=True))
+        closeness = np.exp(-gaps / SOFTNESS) * (gaps < FAR)
+        self._closeness = closeness / closeness.sum(axis=1, keepdims=True)
+
+    def anchor(self, table: Array, rows: Indices) -> None:
+        self._surface.anchor(table, rows)
+        self._margins = _defined(table[0][np.ix_(rows, self._branches)])
+        # A branch's change is taken from the points at which it comes nearest to governing.
+        gaps = self._margins - self._margins.min(axis=1, keepdims=True)
+        self._weights = softmax(-self._surface.hazard * self._surface.rate * gaps, axis=0)
+
+    def __call__(self, table: Array, rows: Indices) -> Array:
+        changes = _defined(table[:, rows[:, None], self._branches]) - self._margins
+        rises, hazard = self._surface.rate * (changes * self._weights).sum(axis=1), self._surface.hazard
+        rises -= rises.min(axis=1, keepdims=True)
+        least = -SOFTNESS * np.log(np.exp(-rises.clip(max=2 * FAR) / SOFTNESS) @ self._closeness.T)
+        fixed = rises.clip(max=2 * FAR) @ self._closeness.T
+        taken_over = np.log(np.exp(-hazard * least).mean(axis=1) / np.exp(-hazard * fixed).mean(axis=1))
+        return self._surface(table, rows) - taken_over / hazard
 
 
 class PointBeta:
