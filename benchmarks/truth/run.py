@@ -32,7 +32,6 @@ PARTS = {
     "twins": {"twin_step": 0.0},
     "neighbours": {"widest_scatter": 1e-6},
     "averaging": {"allowed_per_run": 0.0},
-    "corrections": {"corrections": 0},
     "reserve": {"reserve_per_error": 0.0},
     "rivals": {"rivals": False},
     "far-look": {"looks": 0},

@@ -1,7 +1,7 @@
 """The subproblem of continuous variables: SLSQP on a landscape, in the coordinates in which the variables move."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -119,7 +119,7 @@ class ContinuousSubproblem:
         self.probed = list(goal.state.method_state.probed)
 
     def solve(self, design: Array, radius: float, is_precise: bool) -> Proposal:
-        """The landscape holds only near its reference, so the solution becomes the next one until the two agree."""
+        """The landscape holds only near its reference. The next cycle samples the solution, and so judges the step."""
         goal, options, region = self._goal, settings(), self._choices.around(design, radius)
         error = options.sampling_error(goal.state.method_state.standing.error if is_precise else np.inf)
         tolerance = TOLERANCE if is_precise else 20 * TOLERANCE
@@ -132,25 +132,9 @@ class ContinuousSubproblem:
             solution = polished(landscape, region, design, tolerance)
         if not is_precise and solution.gain(before) < 2 * options.refining_gain * goal.units.magnitude:
             # SLSQP's first steps are short, so a rough search may stop at once. It cannot show that little is left.
-            solution = polished(landscape, region, solution.design, tolerance := TOLERANCE)
-        gain = solution.gain(before)
-        mended = solution.prices @ np.maximum(-before[1:], 0.0) / goal.units.magnitude
-        mended = max(mended, LEAST_PRICE * (np.max(-before[1:]) - solution.violation))
-        for _ in range(options.corrections):
-            if (length := self._length(landscape.design, solution.design)) < 2 * error:
-                break
-            again = Landscape(goal, solution.design, error)
-            if _disagreement(landscape, solution.ratings, again) < (4 * error if is_precise else NEAR):
-                break
-            landscape = again
-            solution = polished(again, region.around(again.design, length / 2), again.design, tolerance)
-        step = self._step(design, region, landscape, solution, gain, mended)
-        return Proposal(
-            solution.design,
-            replace(step, violation_before=float(np.max(-before[1:], initial=0.0))),
-            self._floors(solution),
-            self._scatter(landscape, solution),
-        )
+            solution = polished(landscape, region, solution.design, TOLERANCE)
+        step = self._step(region, landscape, solution, before)
+        return Proposal(solution.design, step, self._floors(solution), self._scatter(landscape, solution))
 
     def challenger(self, design: Array) -> Array | None:
         """A design in another basin that the surrogates' mean calls better, after runs where it may be wrong."""
@@ -174,31 +158,26 @@ class ContinuousSubproblem:
     def _length(self, design: Array, other: Array) -> float:
         return float(np.abs(self._choices.moves(design, other)).max())
 
-    def _step(
-        self,
-        design: Array,
-        region: Choices,
-        landscape: Landscape,
-        solution: Solution,
-        gain: float,
-        mended: float,
-    ) -> Step:
+    def _step(self, region: Choices, landscape: Landscape, solution: Solution, before: Array) -> Step:
+        """From the landscape's reference, which has the ratings `before`."""
         units, space, found = self._goal.units, self._choices.space, solution.design
         close = 1e-6 * self._choices.scale(found)
         held = ((found <= region.lower + close) & (region.lower > space.lower)) | (
             (found >= region.upper - close) & (region.upper < space.upper)
         )
+        mended = float(solution.prices @ np.maximum(-before[1:], 0.0)) / units.magnitude
         return Step(
-            length=self._length(design, found),
+            length=self._length(landscape.design, found),
             at_limit=bool(held.any()),
-            gain=gain / units.magnitude,
-            mended=mended,
+            gain=solution.gain(before) / units.magnitude,
+            mended=max(mended, LEAST_PRICE * float(np.max(-before[1:]) - solution.violation)),
             violation=solution.violation,
             binds=bool(np.any(solution.ratings[1:] < BINDING)) or self._goal.risk is not None,
             predicted=np.r_[solution.ratings[0], landscape.by_target(solution.ratings[1:])],
             prices=landscape.by_target(solution.prices / units.magnitude, 0.0, np.add),
             magnitude=units.magnitude,
             units=units.margins,
+            violation_before=float(np.max(-before[1:], initial=0.0)),
         )
 
     def _floors(self, solution: Solution) -> Array:
@@ -238,15 +217,3 @@ class ContinuousSubproblem:
                 1.0, np.sqrt(options.scatter_in_beta / len(scatter) / np.maximum(bends, 1e-300))
             )
         return np.nan_to_num(scatter, nan=options.widest_scatter)
-
-
-def _disagreement(landscape: Landscape, predicted: Array, again: Landscape) -> float:
-    """The most by which a sample at the solution finds a binding or broken margin elsewhere than it was predicted."""
-    goal, expected, found = landscape.goal, landscape.by_target(predicted[1:]), again.own_margins()
-    errors = np.where(expected < BINDING, np.abs(found - expected), -found)
-    if again.assessment and goal.risk is not None:
-        errors = np.r_[
-            errors,
-            abs(landscape.betas(again.design[None])[0][goal.risk][0] - again.assessment.betas[goal.risk]),
-        ]
-    return float(errors.max(initial=0.0))

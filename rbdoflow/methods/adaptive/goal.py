@@ -166,7 +166,7 @@ class Goal:
         )
         least = max(worst, 1.0) * np.hypot(self.reserve + options.reserve_per_error * own, sampling)
         least *= 1 + options.reserve_per_check * self.state.learning.checks
-        generous = np.minimum(2 * worst * own, self._affordable(own / max(own @ binds, 1e-300)))
+        generous = np.minimum(4 * worst * own, self._affordable(own / max(own @ binds, 1e-300)))
         return dict(zip(self.aims, np.maximum(least, generous.clip(max=2 * NEAR)).tolist(), strict=True))
 
     def _affordable(self, shares: Array) -> Array:

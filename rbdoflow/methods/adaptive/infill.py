@@ -24,6 +24,8 @@ from rbdoflow.reliability.active_learning.population import Sample
 
 FEWEST_RUNS = 3
 """Of a batch, unless the model gives all its slopes."""
+GROWTH, GROWTH_WITH_SLOPES = 0.25, 0.08
+"""A batch is at least this share of the runs made nearby, so that rounds stay few. A run with slopes teaches more."""
 SPARE_RUNS = 3
 """First runs that are spread over all combinations are so many more than a plane needs."""
 CANDIDATES, FEWEST_CANDIDATES = 6000, 60
@@ -300,9 +302,8 @@ class Infill:
         missing = (min(self._varied, slopes) + 2 - learned) * (
             is_near_the_end and not surrogates.learning.earlier_runs
         )
-        return missing, max(
-            int(options.batch_per_input * slopes) + 1, learned // 4, FEWEST_RUNS * bool(slopes)
-        )
+        least = max(FEWEST_RUNS, int(GROWTH * learned)) if slopes else int(GROWTH_WITH_SLOPES * learned)
+        return missing, max(int(options.batch_per_input * slopes) + 1, least)
 
     @contextmanager
     def _running_fine(self) -> Iterator[None]:

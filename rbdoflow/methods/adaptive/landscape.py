@@ -145,15 +145,6 @@ class Landscape:
         combine.at(combined, owners, np.delete(figures, self.hard - 1))
         return combined
 
-    def own_margins(self) -> Array:
-        """Those of the reference itself, for each constraint and each aim."""
-        goal, betas = self.goal, self.assessment.betas if self.assessment else {}
-        certain = goal.surrogates.approximated().deterministic_values(self.design)[1:] / goal.units.margins
-        return np.r_[
-            certain - self._back_off,
-            [betas[i] + self.offsets.get(i, 0.0) - aim for i, aim in goal.aims.items()],
-        ]
-
     def _watched_constraints(self) -> tuple[Problem, Indices, Indices]:
         """The problem with its constraints' branches; and of those that matter, the constraints and the columns."""
         goal, view = self.goal, self.goal.surrogates.approximated()

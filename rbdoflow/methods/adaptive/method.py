@@ -284,7 +284,7 @@ class Adaptive:
         memory = replace(
             memory,
             phase=Phase.REFINE,
-            radius=self.region.for_step(memory.radius, acceptance.distance(betas)),
+            radius=self.region.for_repair(acceptance.distance(betas)),
             bias=memory.bias | acceptance.bias(betas),
             refuted=(*memory.refuted, *[state.design] * acceptance.refutes(betas)),
             best=memory.standing if not acceptance.is_short(betas) else Standing(),

@@ -57,8 +57,6 @@ class Settings:
     """The same for a step that may be the last."""
     points_per_gradient: int = 4000
     """The optimizer's gradient of all betas takes about so many evaluations of the surrogates."""
-    corrections: int = 3
-    """A step is solved again so often while a sample at its end disagrees with what it predicted."""
     reserve: float = 0.004
     """The aim lies this far above the target, so that the check passes at the first attempt."""
     reserve_per_error: float = 0.25

@@ -36,6 +36,10 @@ class TrustRegion:
         room = float(np.clip(miss / BETAS_PER_MOVE, LEAST_RADIUS, first / 2)) if miss > UNSURE else 0.0
         return min(first if np.isnan(radius) else max(radius, room), self.widest)
 
+    def for_repair(self, miss: float) -> float:
+        """After a check. With more room, the optimizer would mend the `miss` by exploiting the surrogates' errors."""
+        return self.for_step(LEAST_RADIUS, miss)
+
     def once_settled(self, step: Step, radius: float) -> float:
         """What is left to gain lies along a ridge, where long moves would only need more runs.
 

@@ -22,7 +22,7 @@ from rbdoflow.reliability.active_learning.limits import NEAR
 from rbdoflow.reliability.sampling.draws import generator
 
 SHIFTS = (-0.5, -0.25, 0.0, 0.25, 0.5)
-MOST_STEPS = 3
+MOST_STEPS = 4
 MOST_VARIABLES = 8
 """Of more, only those that matter most are solved for. The others matter so little that first order will do."""
 
@@ -66,7 +66,7 @@ def _optimum(surrogates: Surrogates, state: Cycle) -> float | None:
         goal = Goal(surrogates, choices, replace(state, design=design))
         proposal = subproblem_of(goal, rng).solve(design, options.first_radius, is_precise=True)
         design = proposal.design
-        if not proposal.step.at_limit:
+        if proposal.step.length < options.nearby and not proposal.step.at_limit:
             break
     if proposal.step.at_limit or proposal.step.violation >= BINDING:
         return None

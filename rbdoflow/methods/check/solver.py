@@ -39,7 +39,7 @@ LIKELIEST = 1.0
 CHANGED = 0.1
 """If a beta has changed by this much since the last look, the surrogates were wrong then, and it looks again."""
 TESTS_PER_TARGET, MOST_TESTED_TARGETS = 6, 3
-"""The first runs of a test. Among more targets that bind, most share theirs."""
+"""The first runs of a test. Targets that fail in the same region share theirs, and so do most among many."""
 TESTS_IF_SURPRISED = 24
 """The fewest, if the errors are far beyond the surrogates' own estimate. They then have heavy tails."""
 SLACK, SLACK_PER_TEST, LARGEST_SLACK = 0.025, 5e-4, 0.048
@@ -236,7 +236,7 @@ class SolverCheck:
         together = Round(self._problem, fine=True)
         if len(far):
             together.add_margins(self._design, far)
-        least = TESTS_PER_TARGET * min(len(test.shares), MOST_TESTED_TARGETS) + 2
+        least = TESTS_PER_TARGET * min(test.regions, MOST_TESTED_TARGETS) + 2
         first = test.draw(min(together.filled(least), self.left - len(far)) * will_test, test.shares)
         if self._problem.study.method.batch:
             if len(first):

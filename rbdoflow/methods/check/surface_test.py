@@ -46,6 +46,11 @@ class SurfaceTest:
         self.u, self._observed = np.empty((0, assessment.margins.dim)), np.empty((0, len(assessment.limits)))
         self._drawn, self._drawn_for = self.u, np.empty(0, dtype=int)
 
+    @property
+    def regions(self) -> int:
+        """In which those limits fail. The ones whose most probable points lie close together have one sample."""
+        return len({id(self.assessment.survey.samples[k].u) for k in self.shares})
+
     def draw(self, count: int, shares: Mapping[int, float]) -> Array:
         """Points that are new. If no limit surface is in sight, they lie all around."""
         if not shares or not count:
