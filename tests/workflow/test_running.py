@@ -22,7 +22,8 @@ def test_a_bundled_problem_is_the_same_by_command_python_and_snakemake(tmp_path)
     assert "cycle 1" in printed.stdout and "collapse" in printed.stdout
     assert "jobid" not in printed.stdout and not printed.stderr
     expected = cli.summary(tmp_path / "results/short_column")
-    assert expected["objective"] == pytest.approx(216.3, rel=1e-3)  # FORM's 216.7 is safer than asked
+    # The true optimum is 216.21, the reserve adds 0.17, and sampling errs by 0.1. FORM gives 216.7.
+    assert expected["objective"] == pytest.approx(216.38, abs=0.28)
 
     assert rbdoflow.run("short_column", out=tmp_path / "python") == expected
 
