@@ -112,6 +112,27 @@ def test_the_check_spends_no_more_than_it_is_given_and_explores_with_the_rest(go
     assert check.estimates()[0].pf == pytest.approx(exceeds(1.6**2), rel=0.08)
 
 
+def test_only_runs_of_other_designs_are_forgotten_and_the_check_then_looks_again(goal, rng):
+    surrogates, (model,) = goal.surrogates, goal.surrogates.of
+    far_out = np.column_stack([np.tile(goal.state.design, (12, 1)), np.linspace(20, 30, 12)])
+    left_behind = np.column_stack([rng.uniform(3, 4, (12, 2)), np.ones(12)])
+    surrogates.learn({model: np.vstack([far_out, left_behind])})
+    surrogates.note(looked_far_at=goal.state.design)
+    with tuned(most_runs=16):
+        surrogates.forget_far_runs(goal.state.design)
+    kept = surrogates.of[model]
+    assert (kept.rows_of(far_out) >= 0).all() and (kept.rows_of(left_behind) < 0).all()
+    assert surrogates.learning.looked_far_at is None
+
+
+def test_a_look_that_still_surprises_is_repeated_by_the_next_check(goal, program, rng):
+    program.function = lambda b, h, P: bending(b, h, P) * (1e3 if P < 0.7 else 1)
+    interests = goal.interests(is_extrapolated=False)
+    with tuned(looks=1):
+        SolverCheck(goal.surrogates, goal.state.design, interests, Effort(40), rng).run(lambda betas: True)
+    assert goal.surrogates.learning.looked_far_at is None
+
+
 @pytest.mark.parametrize(
     ("rating", "error", "radius"),
     [([9.0, 0.0], 0.0, 0.85), ([9.5, 0.0], 0.0, 0.5), ([9.0, -0.45], 0.0, 0.25), ([9.0, -0.45], 0.3, 0.85)],

@@ -133,12 +133,6 @@ class Infill:
         self._flush()
         surrogates.note_infill(design, 0)
 
-    def forget_far_runs(self) -> None:
-        """The fit is then better where it counts. What a check found at a design far from this one may be gone."""
-        surrogates = self._surrogates
-        if surrogates.forget_far_runs(self._design) and not self.is_near(surrogates.learning.looked_far_at):
-            surrogates.note(looked_far_at=None)
-
     def span(self, group: ComparisonGroup, most: float) -> None:
         """The same for the models of a question that the search had no need to ask."""
         missing = max((self._surrogates.unspanned(m) for m in group.models if not m.cheap), default=0)

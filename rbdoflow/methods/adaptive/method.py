@@ -76,7 +76,7 @@ class Adaptive:
         infill = Infill(
             goal.surrogates, goal.choices, state.design, None if scouts else scatter, self._rng(state, 0)
         )
-        infill.forget_far_runs()
+        goal.surrogates.forget_far_runs(state.design)
         infill.begin()
         infill.true_values(learns_slopes=is_refining)
         assessment, batches = None, self.options.most_batches if is_refining else 1

@@ -185,19 +185,24 @@ class Surrogates:
     def note_infill(self, design: Array, count: int) -> None:
         self.note(infill=(*self._learning.infill, (design, count)))
 
-    def forget_far_runs(self, design: Array) -> bool:
-        """Fit each model to the nearer runs only, if they are too many. Returns whether any were forgotten."""
-        options, before = settings(), dict(self.of)
+    def forget_far_runs(self, design: Array) -> None:
+        """Fit each model to the runs of nearer designs only, if they are too many. It is then better where it counts.
+
+        However far out its random inputs lie, a run of this design stays: it may be all that shows a failure region.
+        """
+        options = settings()
         for model, surrogate in self.of.items():
             most = max(options.most_runs, options.most_runs_per_input * surrogate.coordinates.size)
             if len(surrogate.z) > most:
                 outside = distances_outside(self.problem, design, model, surrogate.z)
+                for name, columns in model.inputs.columns.items():
+                    outside[:, columns] *= bool(self.problem.reads_design(name))
                 kept = outside.max(axis=1) < LEFT_BEHIND
                 kept[:3] = True  # the start and its twins, which tell noise from detail
                 kept |= np.linalg.norm(outside, axis=1).argsort(kind="stable").argsort() < KEPT_SHARE * most
                 if np.count_nonzero(~kept) > (1 - KEPT_SHARE) * most / 2:
                     self.of[model] = surrogate.with_only(kept)
-        return self.of != before
+                    self.note(looked_far_at=None)  # what the last look found may be gone
 
     def random_axes(self, design: Array) -> Indices:
         """The axes of standard normal space along which an expensive model's inputs change."""

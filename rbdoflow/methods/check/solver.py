@@ -149,9 +149,10 @@ class SolverCheck:
                 at_last_look = {
                     i: beta for i, beta in self.betas.items() if beta < self._interests[i].target + NEAR
                 }
-                surrogates.note(looked_far_at=self._design)
                 in_cheap_form = self._look_at_cheap_forms()
                 self._must_look = self._is_surprised = self._look(assessment, far, weights) or in_cheap_form
+                # A look that still surprises settles nothing for the next check.
+                surrogates.note(looked_far_at=None if self._is_surprised else self._design)
                 if fits != surrogates.every():
                     if self._problem.study.method.batch and len(
                         first
@@ -169,6 +170,7 @@ class SolverCheck:
         batches = self._exploring_batches(assessment.margins.dim) if len(self._axes) else ()
         if is_surprised := any(self._look(assessment, *batch, learns_all_worse=False) for batch in batches):
             self._must_look = self._is_surprised = True
+            self._surrogates.note(looked_far_at=None)
         return is_surprised
 
     def estimates(self) -> dict[int, Estimate]:
