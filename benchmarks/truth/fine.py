@@ -2,8 +2,7 @@
 
     python benchmarks/truth/fine.py 5000 5020
 
-With `--useless`, the cheap form ignores the loads, and is wrong in how it depends on the sizes. With
-`--kinds jump --blind`, it lacks the second mechanism.
+With `--useless`, the cheap form ignores the loads, and is wrong in how it depends on the sizes.
 """
 
 import argparse
@@ -22,7 +21,7 @@ import rbdoflow
 from rbdoflow.methods.adaptive.settings import tuned
 
 
-def in_two_forms(structure: Structure, seed: int, is_useless: bool, is_blind: bool):
+def in_two_forms(structure: Structure, seed: int, is_useless: bool):
     """A program with a further input, `mesh`. At 2 it is the structure's own."""
     rng = np.random.default_rng(seed)
     offset = rng.uniform(0.02, 0.2) * rng.choice([-1, 1])
@@ -35,7 +34,6 @@ def in_two_forms(structure: Structure, seed: int, is_useless: bool, is_blind: bo
     def program(mesh: int, **inputs: float) -> dict[str, float]:
         if mesh == 2:
             return structure.program(**inputs)
-        inputs |= {"T": typical["T"]} if is_blind else {}
         ratios = {name: np.mean(value) / (sizes | typical)[name] for name, value in inputs.items()}
         drift = sum(
             slopes[name] * (math.log(one) if name in sizes else math.tanh(one - 1))
@@ -61,7 +59,6 @@ def main() -> None:
     parser.add_argument("seeds", type=int, nargs=2, help="the first, and the one after the last")
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=SMOOTH)
     parser.add_argument("--useless", action="store_true")
-    parser.add_argument("--blind", action="store_true")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the true optima")
     options, rows = parser.parse_args(), []
     threadpool_limits(1)
@@ -75,9 +72,7 @@ def main() -> None:
             "fine": {"constants": {"mesh": 2}},
         }
         with tuned(what_if=False):
-            summary = rbdoflow.solve(
-                study, {"program": in_two_forms(structure, seed, options.useless, options.blind)}
-            )
+            summary = rbdoflow.solve(study, {"program": in_two_forms(structure, seed, options.useless)})
         design = np.array(list(summary.design.values()))
         beta, excess = (
             true_betas(structure, design).min() - structure.beta,

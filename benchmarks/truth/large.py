@@ -1,8 +1,8 @@
 """Default settings on generated large problems: all runs, and the true beta and objective by an independent judge.
 
-    python benchmarks/truth/large.py 100 120
+    python benchmarks/truth/large.py 200 215
 
-The seeds below 100 were in view while the method was developed.
+The seeds below 200 were in view while the method was developed.
 """
 
 import argparse

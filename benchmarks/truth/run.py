@@ -1,8 +1,8 @@
 """Default settings on generated problems: all runs, and the true beta and objective by an independent judge.
 
-    python benchmarks/truth/run.py 4000 4030
+    python benchmarks/truth/run.py 4200 4230
 
-The seeds below 4000 were in view while the method was developed. `--without` switches one of its parts off.
+The seeds below 4200 were in view while the method was developed. `--without` switches one of its parts off.
 """
 
 import argparse
