@@ -39,9 +39,8 @@ class Inputs:
             least = np.full(dim, np.inf)
             np.minimum.at(least, self.groups[self.positive], variances[self.positive])
             spans = np.log2(np.maximum(variances / least[self.groups], 1.0)).astype(int) // 2 * self.positive
-            self.groups = np.unique(self.groups * SPANS + np.minimum(spans, SPANS - 1), return_inverse=True)[
-                1
-            ]
+            classes = self.groups * SPANS + np.minimum(spans, SPANS - 1)
+            self.groups = np.unique(classes, return_inverse=True)[1]
 
     def __call__(self, z: Array, powers: Array) -> Array:
         """(rows, inputs). Below a floor the power law goes on along its tangent, through zero."""

@@ -150,9 +150,7 @@ class SolverCheck:
                     i: beta for i, beta in self.betas.items() if beta < self._interests[i].target + NEAR
                 }
                 in_cheap_form = self._look_at_cheap_forms()
-                self._must_look = self._is_surprised = self._look(assessment, far, weights) or in_cheap_form
-                # A look that still surprises settles nothing for the next check.
-                surrogates.note(looked_far_at=None if self._is_surprised else self._design)
+                self._note_look(self._look(assessment, far, weights) or in_cheap_form)
                 if fits != surrogates.every():
                     if self._problem.study.method.batch and len(
                         first
@@ -169,8 +167,7 @@ class SolverCheck:
         assessment = self._last_test.assessment
         batches = self._exploring_batches(assessment.margins.dim) if len(self._axes) else ()
         if is_surprised := any(self._look(assessment, *batch, learns_all_worse=False) for batch in batches):
-            self._must_look = self._is_surprised = True
-            self._surrogates.note(looked_far_at=None)
+            self._note_look(is_surprised)
         return is_surprised
 
     def estimates(self) -> dict[int, Estimate]:
@@ -191,6 +188,11 @@ class SolverCheck:
             i: self._annotated(one, i, not unexplained.isdisjoint(assessment.parts[i].terms))
             for i, one in self._last_test.estimates(self.spent).items()
         }
+
+    def _note_look(self, is_surprised: bool) -> None:
+        """A look that surprises settles nothing, for this check or for the next."""
+        self._must_look = self._is_surprised = is_surprised
+        self._surrogates.note(looked_far_at=None if is_surprised else self._design)
 
     def _exploring_batches(self, dim: int) -> Iterator[tuple[Array, Array]]:
         """Points, and the probability that each stands for."""
