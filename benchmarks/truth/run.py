@@ -1,8 +1,8 @@
 """Default settings on generated problems: all runs, and the true beta and objective by an independent judge.
 
-    python benchmarks/truth/run.py 4200 4230
+    python benchmarks/truth/run.py 4300 4330
 
-The seeds below 4200 were in view while the method was developed. `--without` switches one of its parts off.
+The seeds below 4300 were in view while the method was developed. `--without` switches one of its parts off.
 """
 
 import argparse
@@ -84,6 +84,16 @@ def solved(seed: int, least: float, overrides: list[str]) -> Outcome:
     )
 
 
+def analysed(seed: int) -> int:
+    """The runs of an analysis alone, at the nominal design."""
+    structure = generate(seed)
+    study = {key: value for key, value in structure.study().items() if key != "objective"}
+    study["design"] = {name: {"lower": x, "upper": x} for name, x in structure.nominal.items()}
+    rbdoflow.solve(study, {"program": structure.program})
+    print(f"{seed} {structure.kind}: {structure.calls} runs", file=sys.stderr, flush=True)
+    return structure.calls
+
+
 def row(title: str, outcomes: list[Outcome]) -> str:
     runs, betas = [o.structure.calls for o in outcomes], [o.beta for o in outcomes]
     rounds = [o.rounds for o in outcomes]
@@ -102,11 +112,17 @@ def main() -> None:
     parser.add_argument("--kinds", nargs="+", choices=KINDS, default=KINDS)
     parser.add_argument("--without", choices=PARTS)
     parser.add_argument("--batch", type=int, help="method.batch")
+    parser.add_argument("--analysis", action="store_true", help="count the runs of an analysis alone")
     parser.add_argument("--cache", type=Path, help="a folder that keeps the true optima")
     options, outcomes = parser.parse_args(), []
     overrides = [LIMIT] * bool(options.without) + [f"method.batch={options.batch}"] * bool(options.batch)
     threadpool_limits(1)
-    for seed in (seed for seed in range(*options.seeds) if KINDS[seed % len(KINDS)] in options.kinds):
+    seeds = [seed for seed in range(*options.seeds) if KINDS[seed % len(KINDS)] in options.kinds]
+    if options.analysis:
+        runs = [analysed(seed) for seed in seeds]
+        print(f"An analysis takes a median of {statistics.median(runs):g} runs, and all take {sum(runs)}.")
+        return
+    for seed in seeds:
         if (least := least_objective(seed, options.cache)) is None:
             print(f"{seed}: the judge finds no feasible design", file=sys.stderr)
             continue

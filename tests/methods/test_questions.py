@@ -146,7 +146,7 @@ def test_stock_sizes_by_a_measure_given_a_reading():
 
 
 def test_fresh_runs_correct_a_measure_that_the_surrogate_has_wrong():
-    study, is_changed = BOX | {"constraints": {"c": "expected(load) <= 10.5"}}, []
+    study, is_changed = BOX | {"constraints": {"c": "expected(load) <= 10.25"}}, []
     for problem, surrogates in after_first_runs(
         study, lambda X, Y: {"shown": X, "load": X + len(is_changed)}
     ):

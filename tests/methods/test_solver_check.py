@@ -95,6 +95,16 @@ def test_the_one_weak_mode_among_many_is_told_from_the_rest():
     assert max(check.upper for check in checks) < 1e-6
 
 
+def test_a_stress_that_all_but_vanishes_keeps_its_bound_however_its_logarithm_errs():
+    summary = analysed(
+        lambda u: (np.exp(0.1 * u[0]), 1e-4 * (1e-3 + abs(np.sin(5 * u[1])))),
+        2,
+        ["main", "idle"],
+        limit_states={name: {"safe": f"{name} <= 1.4", "beta": 3} for name in ("main", "idle")},
+    )
+    assert summary.confirmed and summary.limit_states.idle.check.upper < Q(4)
+
+
 def test_a_region_in_which_runs_fail_widens_the_interval():
     case = Case(2, lambda u: np.where(u[1] > 2, np.nan, 3 - u[0]), Q(3))
     check = as_black_box(case, beta=3.0).limit_states.g.check

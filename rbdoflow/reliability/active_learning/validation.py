@@ -17,7 +17,7 @@ from rbdoflow.reliability.sampling.estimate import Z95
 
 SURPRISE = 4.0
 """A run this many standard deviations off counts for every limit that it surprises, wherever it lies."""
-SAFETY = 1.3
+SAFETY = 1.5
 """Widens the interval, since testing stops as soon as it is narrow enough, and errors have heavy tails."""
 FARTHEST = 60.0
 """In units of beta. It stands for a margin that is infinite, or has no logarithm."""
