@@ -161,10 +161,16 @@ class Piecewise:
         """The share by which the model's own gradients disagree with its runs. It is 0 if there are none."""
         return self._standard.slope_error.share
 
-    @property
-    def has_outliers(self) -> bool:
-        """Whether it misses one of its own runs by far, and noise is not the cause: as a run on a narrow resonance."""
-        return self._errors.shape[1] == 1 and np.abs(self._errors).max() > OUTLYING and not self._is_noisy
+    def has_outliers(self, least_share: float = LEAST_NOISE) -> bool:
+        """Whether it misses one of its own runs by far, and noise is not the cause: as a run on a narrow resonance.
+
+        An output may hardly scatter at all, so the miss must also exceed the `least_share` of its value.
+        """
+        if self._errors.shape[1] > 1 or not (is_far := np.abs(self._errors) > OUTLYING).any():
+            return False
+        y = self._runs.y
+        misses = np.abs(y - self._restored(self._process.y[: len(y)] - self._errors))
+        return bool(np.any(is_far & (misses > least_share * np.abs(y)))) and not self._is_noisy
 
     @cached_property
     def noise_skewness(self) -> float:

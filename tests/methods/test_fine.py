@@ -1,5 +1,6 @@
 """A model's fine form: the search runs the cheap one, and the design and the verdict hold for the fine one."""
 
+import itertools
 import math
 from collections import Counter
 
@@ -44,6 +45,19 @@ def test_a_few_fine_runs_correct_a_cheap_form_that_is_unsafe_by_a_varying_share(
     assert summary.outputs.stress == pytest.approx(bending(design.b, design.h, 1.0))
 
 
+@pytest.mark.parametrize("wobble", [1e-12, 1e-3])
+def test_a_ratio_that_hardly_scatters_hides_no_region_in_its_worst_run(wobble):
+    """As that of the masses of two meshes, which differ only by rounding."""
+    weighed, count = study(objective="mass"), itertools.count()
+    weighed["models"]["m"]["outputs"].append("mass")
+
+    def program(b, h, P, mesh):
+        is_odd = mesh == 28 and next(count) == 4
+        return {"stress": bending(b, h, P) * (mesh / 28) ** 0.1, "mass": (b + h) * (1 + wobble * is_odd)}
+
+    assert_bending_on_target(rbdoflow.solve(weighed, {"m": program}))
+
+
 def test_a_useless_cheap_form_costs_runs_and_is_named():
     summary, _ = solved(lambda b, h, P: 1 / (b * h))
     assert_bending_on_target(summary, heavy=0.02)
@@ -55,14 +69,17 @@ def test_a_mechanism_beyond_a_threshold_is_found_whether_or_not_the_cheap_form_h
     """It fails the structure three times as often as the target allows, whatever its size."""
     hidden = study(random={"P": LOAD, "R": STRENGTH, "T": normal(0, 1)})
     hidden["models"]["m"]["inputs"].append("T")
-    coarsest = mesh
+    coarsest, beyond = mesh, []
 
     def program(b, h, P, T, mesh):
+        beyond.append(T > 3.2 and mesh == 28)
         return {
             "stress": bending(b, h, P) * (mesh / 28) ** 0.1 * (1000 if T > 3.2 and mesh >= coarsest else 1)
         }
 
-    assert not rbdoflow.solve(hidden, {"m": program}, overrides=["method.max_runs=150"]).confirmed
+    summary = rbdoflow.solve(hidden, {"m": program}, overrides=["method.max_runs=150"])
+    assert not summary.confirmed
+    assert sum(beyond) >= 2  # the fine form was run there, and again to follow that up
 
 
 def test_an_analysis_and_a_constraint_hold_for_the_fine_form():

@@ -41,8 +41,8 @@ def test_a_run_that_the_fit_passes_over_is_an_outlier():
     z = points(40)
     z = np.vstack([z[0] * (1 + 1e-3 * np.arange(3)[:, None]), z[1:], z[5] * 1.001])
     spiked = smooth(z) * np.r_[np.ones(len(z) - 1), 3]
-    assert fit_piecewise(z, spiked[:, None], may_split=False).has_outliers
-    assert not fit_piecewise(z, smooth(z)[:, None]).has_outliers
+    assert fit_piecewise(z, spiked[:, None], may_split=False).has_outliers()
+    assert not fit_piecewise(z, smooth(z)[:, None]).has_outliers()
 
 
 def test_a_printed_reserve_is_fitted_as_the_power_law_behind_it():

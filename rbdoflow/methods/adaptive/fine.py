@@ -14,6 +14,8 @@ from rbdoflow.problem.models import BlackBox
 
 STRAIGHT = 1e-3
 """An output that keeps its sign is compared in its logarithm, down to this share of its size."""
+LEAST_OUTLIER = 0.01
+"""A ratio scatters so little that a small kink dwarfs the rest. A miss below this share is no unknown mechanism."""
 
 
 class Ratio(BlackBox):
@@ -61,3 +63,7 @@ class Correction(ModelSurrogate):
     def __init__(self, cheap: ModelSurrogate, training: Training) -> None:
         self.ratio = Ratio(cheap)
         super().__init__(self.ratio, cheap.coordinates, training)
+
+    @property
+    def has_outliers(self) -> bool:
+        return any(fit.has_outliers(LEAST_OUTLIER) for fit in self.fits)

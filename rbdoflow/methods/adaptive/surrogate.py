@@ -142,6 +142,10 @@ class ModelSurrogate:
         return min(self.coordinates.size, missing + round(share * max(self.coordinates.size - missing, 0)))
 
     @property
+    def has_outliers(self) -> bool:
+        return any(fit.has_outliers() for fit in self.fits)
+
+    @property
     def training(self) -> Training:
         return Training(self.z, tuple(fit.form for fit in self.fits))
 

@@ -16,8 +16,10 @@ from rbdoflow.methods.adaptive.rounds import Round
 from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.methods.check.surface_test import SMALLEST, SurfaceTest
 from rbdoflow.reliability.active_learning.exploration import (
+    CLEAR,
     around,
     beside,
+    clear_errors,
     far_points,
     likes,
     spread_points,
@@ -48,8 +50,8 @@ EXPLORING_BATCHES = 8
 """The runs that are left over are spent in so many rounds, unless one brings a surprise."""
 CLOSER_LOOKS, CLOSER_RUNS = 2, 8
 """The last of them lie around the run that was predicted worst, which may be on the flank of a resonance."""
-CLEAR, CLOSE = 1.0, 1.5
-"""A surprise takes more than the first off a margin, and leaves less than the second. Both are in beta."""
+CLOSE = 1.5
+"""A surprise leaves less than this of a margin, in beta."""
 LUCKY_HIT = 0.025
 """A region that a sample hits has at least this share of the weight of that hit, 39 times in 40."""
 ASSUMPTION = (
@@ -57,7 +59,7 @@ ASSUMPTION = (
     " The interval holds for the regions found; raise verify.runs to look further."
 )
 UNEXPLORED = (
-    "A run failed where the surrogate did not expect it, and that region or its like is not yet known."
+    "A run was far from what the surrogate expected, and that region or its like is not yet known."
     " The upper bound is that of counting the runs. Raise verify.runs."
 )
 
@@ -176,11 +178,8 @@ class SolverCheck:
         unexplained = {one.limit for one in self._surprises if not one.is_explained(assessment)}
         unexplained |= {one.limit for one in self._surprises if self._is_surprised}
         # A run of the search or of an earlier test may have been a surprise too, which the fit has passed over.
-        rough = {
-            model
-            for model in self._surrogates.of
-            if any(fit.has_outliers for own in self._surrogates.every(model) for fit in own.fits)
-        }
+        surrogates = self._surrogates
+        rough = {model for model in surrogates.of if any(own.has_outliers for own in surrogates.every(model))}
         for k, limit in enumerate(assessment.limits.all if rough else ()):
             if not rough.isdisjoint(self._problem.modes.models(np.array(limit.event.modes))):
                 unexplained.add(k)
@@ -301,7 +300,8 @@ class SolverCheck:
         scores = np.nan_to_num(scores, nan=SURPRISE + 1) * worse
         scores *= ~(np.isnan(observed) & (predicted.broken_chance > 0.5))
         surprises = scores * (predicted.mean > 0) * (scores > SURPRISE)
-        surprises *= (observed < np.minimum(predicted.mean / 2, predicted.mean - CLEAR)) & (observed < CLOSE)
+        surprises *= observed < np.minimum(predicted.mean / 2, predicted.mean - clear_errors(u)[:, None])
+        surprises *= observed < CLOSE
         if not learns_all_worse and not surprises.any():
             self._surrogates.learn(runs.inputs(np.asarray(np.isnan(observed).any(axis=1))))
             return False
