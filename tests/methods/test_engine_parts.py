@@ -24,7 +24,13 @@ from rbdoflow.methods.baseline import first_state
 from rbdoflow.methods.check.solver import Effort, SolverCheck
 from rbdoflow.methods.state import Analysis
 from rbdoflow.problem import Problem
-from rbdoflow.reliability.active_learning.exploration import around, spread, spread_points
+from rbdoflow.reliability.active_learning.exploration import (
+    around,
+    clear_errors,
+    far_points,
+    spread,
+    spread_points,
+)
 from rbdoflow.reliability.active_learning.limits import beta_of
 from rbdoflow.study import load_study
 
@@ -176,6 +182,35 @@ def test_steps_around_a_run_on_the_flank_of_a_band_mostly_lead_into_it(rng):
     for width in (0.02, 0.2):
         steps = [around(np.zeros(4), np.arange(3), 8, rng)[:, 0] / width for _ in range(200)]
         assert np.mean([np.any((one > 0.25) & (one < 1.25)) for one in steps]) > 0.55
+
+
+def test_a_look_goes_where_a_failure_could_not_be_mistaken_for_curvature(rng):
+    def margin(u):
+        return 3 - u.sum(axis=1) / np.sqrt(8)
+
+    u = far_points(margin, 8, np.arange(8), 3.0, 16, rng)
+    is_telling = margin(u) > clear_errors(u)
+    assert is_telling.mean() > 0.8
+    assert (u[is_telling].max(axis=0) > 3.35).all() and (u[is_telling].min(axis=0) < -3.35).all()
+
+
+@pytest.mark.parametrize(("gain", "share"), [(1e-3, 2), (0.1, 0)])
+def test_a_constraint_that_short_steps_keep_breaking_is_held_tighter(program, rng, gain, share):
+    study = load_study(STUDY | {"constraints": {"c": "stress <= 1"}}, functions=["program"])
+    with Evaluator(study, None, functions={"program": program}) as evaluator:
+        problem = Problem(study, evaluator)
+        state, choices = first_state(problem), Choices.of(problem)
+        surrogates = Surrogates(problem, state.learning)
+        Infill(surrogates, choices, state.design, np.zeros(2), rng).begin()
+        state = state.keeping(replace(state.method_state, step=replace(STEP, gain=gain)))
+        goal = Goal(surrogates, choices, state)
+        broken = Analysis(state.design, np.r_[1.0, -0.1 * goal.units.margins], np.empty(0), {}, state.design)
+        before = Landscape(goal, state.design, 0.02).certain(state.design[None])[0, 1]
+        for _ in range(2):
+            state = state.keeping(replace(state.method_state, back_offs=goal.back_offs(broken)))
+            goal = Goal(surrogates, choices, state)
+        after = Landscape(goal, state.design, 0.02).certain(state.design[None])[0, 1]
+    assert before - after == pytest.approx(0.1 * share)
 
 
 def test_a_small_radius_hides_no_gain_where_nothing_binds():

@@ -117,13 +117,17 @@ class ContinuousSubproblem:
     def __init__(self, goal: Goal, rng: np.random.Generator) -> None:
         self._goal, self._choices, self._rng = goal, goal.choices, rng
         self.probed = list(goal.state.method_state.probed)
+        self._landscapes: dict[tuple[bytes, float], Landscape] = {}
+        """By design and error. A step may be tried with two radii."""
 
     def solve(self, design: Array, radius: float, is_precise: bool) -> Proposal:
         """The landscape holds only near its reference. The next cycle samples the solution, and so judges the step."""
         goal, options, region = self._goal, settings(), self._choices.around(design, radius)
         error = options.sampling_error(goal.state.method_state.standing.error if is_precise else np.inf)
         tolerance = TOLERANCE if is_precise else 20 * TOLERANCE
-        landscape = Landscape(goal, design, error)
+        if (key := (design.tobytes(), error)) not in self._landscapes:
+            self._landscapes[key] = Landscape(goal, design, error)
+        landscape = self._landscapes[key]
         before, solution = landscape.rate(design[None])[0], polished(landscape, region, design, tolerance)
         for shorter in radius / RETREATS if np.all(before[1:] > BINDING) else ():
             if self._length(design, solution.design) > DIFFERENCE:

@@ -176,6 +176,22 @@ class Goal:
         held = np.array([memory.reserves.get(i, 0.0) for i in self.aims])
         return np.divide(settings().reserve_cost * shares, prices, out=held, where=prices > 0)
 
+    def back_offs(self, analysis: Analysis) -> Array:
+        """The reserves of the deterministic constraints: the optimizer exploits a rough surrogate in every step.
+
+        A long step may break a constraint by any amount, which says nothing of the last ones.
+        """
+        memory, margins = self.state.method_state, analysis.deterministic_values[1:] / self.units.margins
+        held, step = np.zeros(len(margins)) if memory.back_offs is None else memory.back_offs, memory.step
+        if (
+            self.choices.allowed
+            or not step
+            or step.gain > settings().refining_gain
+            or step.violation > BINDING
+        ):
+            return held
+        return held + np.clip(-margins, 0.0, NEAR)
+
     def standing(self, analysis: Analysis, is_strict: bool = False) -> Standing:
         """A beta is a fault if it is short of its target by more than sampling explains, or strictly of its aim."""
         rating, labels = self.rating(analysis, self.units.margins), self.problem.deterministic.labels[1:]

@@ -179,10 +179,13 @@ class Landscape:
 
     @cached_property
     def _back_off(self) -> Array:
-        """For each constraint on a solver's output, also what the run of the analysed design was worse by: noise."""
+        """For each constraint on a solver's output: its reserve, and what the design's own run was worse by."""
         goal, table = self.goal, self.goal.problem.deterministic
         is_predicted = [not all(model.cheap for model in group.models) for group in table.groups]
-        back_off, analysis = BACK_OFF * np.array(is_predicted)[table.group_of[1:]], goal.state.analysis
+        earned, analysis = goal.state.method_state.back_offs, goal.state.analysis
+        back_off = (BACK_OFF + (0.0 if earned is None else earned)) * np.array(is_predicted)[
+            table.group_of[1:]
+        ]
         if analysis is None or not back_off.any():
             return back_off
         misfit = (

@@ -99,7 +99,8 @@ class Adaptive:
         standing = replace(
             goal.standing(analysis), is_known=infill.is_known, error=max(errors.values(), default=0.0)
         )
-        memory = replace(memory, failed_steps=0, errors=(*memory.errors, standing.error)[-REMEMBERED_ERRORS:])
+        memory = replace(memory, errors=(*memory.errors, standing.error)[-REMEMBERED_ERRORS:])
+        memory = replace(memory, failed_steps=0, back_offs=goal.back_offs(analysis))
         return self._judged(state.keeping(memory), goal, analysis, standing)
 
     def update(self, state: Cycle) -> Cycle:
@@ -114,10 +115,14 @@ class Adaptive:
             return replace(state, status=Status.NOT_CONVERGED, reason=advice)
         if memory.phase is not Phase.CHECK:
             return state
-        if not self.problem.modes.size or self.problem.study.verify.mode != "correct":
+        standing = memory.standing
+        gets_check = self.problem.modes.size and self.problem.study.verify.mode == "correct"
+        if standing.faults and (gets_check or not standing.holds_constraints):
+            # Its own analysis has refuted it, as a check might have.
+            return state.keeping(replace(memory, radius=self.region.for_repair(standing.shortfall)))
+        if not gets_check:
             return self._with_measures(self._unchecked(state))
-        is_ready = memory.standing.is_known and not memory.standing.faults
-        return self._with_measures(self._checked(state)) if is_ready else state
+        return self._with_measures(self._checked(state)) if standing.is_known else state
 
     def optimize(self, state: Cycle) -> Cycle:
         if len(state.methods_used) > 1 and state.cycle == state.methods_used[-1].after_cycles:
@@ -252,8 +257,6 @@ class Adaptive:
 
     def _unchecked(self, state: Cycle) -> Cycle:
         """There are no targets, or they are to be met by the study's `reliability` method."""
-        if not state.method_state.standing.holds_constraints:
-            return state
         if self.problem.modes.size and self.problem.study.verify.mode == "none":
             state = by_reliability_method(self.problem, state)
         return replace(state, status=Status.CONVERGED)

@@ -76,6 +76,8 @@ class AdaptiveState:
     """By design variable, how far from the design the runs of the next batch may lie."""
     reserves: dict[int, Number] = field(default_factory=dict)
     """By event, how far its aim lies above its target."""
+    back_offs: Numbers | None = None
+    """By deterministic constraint, how far steps that promised little have broken it, in all."""
     bias: dict[int, Number] = field(default_factory=dict)
     """By event, how far the sample has overstated the beta that checks of a cheap model found."""
 
