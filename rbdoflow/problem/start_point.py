@@ -7,6 +7,7 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 from rbdoflow.errors import ModelError
+from rbdoflow.files import plain
 from rbdoflow.problem.columns import Layout, Values
 from rbdoflow.problem.divergence import Collapsed
 from rbdoflow.problem.formulation import Formulation
@@ -18,6 +19,10 @@ REACH = 3.0
 """An input's range covers the design bounds and this many standard deviations."""
 
 Sides = tuple[Array, Array]
+
+
+def _run_once(model: BlackBox, values: Values) -> Values:
+    return model.call(values, 1, False)
 
 
 class StartPoint:
@@ -48,16 +53,15 @@ class StartPoint:
         return sizes
 
     def describe(self, sizes: dict[Key, int | None]) -> dict[str, Any]:
-        """Every output and inequality at the start point."""
+        """Every output and inequality at the start point. Only `fine_outputs` rests on the fine forms."""
         grouping, start = self._grouping, self._design.start
         outputs = [name for model in self._study.models.values() for name in model.outputs]
-        scope = run_steps(
-            grouping.steps(outputs), self._start, lambda model, values: model.call(values, 1, False)
-        )
+        scope = run_steps(grouping.steps(outputs), self._start, _run_once)
         has_objective = self._study.objective and self._study.maximize != "reliability"
         description: dict[str, Any] = {
             "design": self._design.named(start),
             "outputs": {name: scope[name][0].tolist() for name in outputs},
+            "fine_outputs": self._fine_outputs(scope),
             "objective": None,
             "constraints": {},
             "limit_states": {},
@@ -75,6 +79,15 @@ class StartPoint:
                 holds = low < high if comparison.strict else low <= high
                 description[section][name] = {"lesser": low, "greater": high, "holds": bool(holds)}
         return description
+
+    def _fine_outputs(self, scope: Values) -> dict[str, Any]:
+        """Each fine form runs once, on the inputs that its cheap form had. What it fails to give is None."""
+        outputs = {}
+        for name, model in self._grouping.declared_models.items():
+            if model.fine:
+                own = run_steps([model.fine, *model.definitions.items()], scope, _run_once)
+                outputs |= {output: plain(own[output][0]) for output in self._study.models[name].outputs}
+        return outputs
 
     def _at_means(self, design: Array) -> Values:
         designs = design[None]
@@ -97,7 +110,7 @@ class StartPoint:
 
         def call(model: BlackBox, values: Values) -> Values:
             if again or model not in self._outputs:
-                self._outputs[model] = model.call(values, 1, False)
+                self._outputs[model] = _run_once(model, values)
                 model.inputs = Layout.of({name: values[name] for name in model.input_names})
                 model.outputs = Layout.of(self._outputs[model])
             return self._outputs[model]

@@ -41,7 +41,7 @@ def print_check(description: Record) -> None:
     """Print every input, output and inequality at the start point."""
     _print_values("design variable", description.get("design") or {})
     _print_random(description.get("random") or {})
-    _print_values("output", description.get("outputs") or {})
+    _print_outputs(description.get("outputs") or {}, description.get("fine_outputs") or {})
     if description.get("objective") is not None:
         _print_table((), [("objective", _values(description["objective"]))])
     for key, title in (("constraints", "constraint"), ("limit_states", "limit state")):
@@ -79,6 +79,14 @@ def _print_values(title: str, values: Record) -> None:
     _print_table((title, "value"), [(name, _values(value)) for name, value in values.items()])
 
 
+def _print_outputs(outputs: Record, fine: Record) -> None:
+    _print_values("output", {name: value for name, value in outputs.items() if name not in fine})
+    rows = [(name, _values(outputs[name]), _values(value)) for name, value in fine.items()]
+    _print_table(("output", "cheap form", "fine form"), rows)
+    if fine:
+        _say("The objective and the inequalities below rest on the cheap form.")
+
+
 def _print_random(variables: Record) -> None:
     keys = ("mean", "std", "5%", "95%")
     rows = [
@@ -109,12 +117,8 @@ def _values(value: Any) -> str:
     )
 
 
-def _holds(holds: bool | list[bool] | None) -> Text:
-    each = holds if isinstance(holds, list) else [holds]
-    broken = sum(not one for one in each)
-    if not broken:
-        return _text("holds", "green")
-    return _text("does not hold" if len(each) == 1 else f"{broken} of {len(each)} do not hold", "red")
+def _holds(holds: bool) -> Text:
+    return _text("holds", "green") if holds else _text("does not hold", "red")
 
 
 def _text(text: str, style: str = "") -> Text:

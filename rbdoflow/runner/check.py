@@ -27,7 +27,8 @@ def check(plan: Plan) -> None:
     for model, folder in kept:
         print(f"\nThe files of a run of model '{model}' are kept in {folder}")
     doubts = evaluator.ledger.doubts()
-    for warning in dict.fromkeys((*doubts, *fit_warnings(case.study), *evaluator.ledger.warnings())):
+    warnings = (*fit_warnings(case.study), *evaluator.ledger.warnings(), *evaluator.ledger.failures())
+    for warning in dict.fromkeys((*doubts, *warnings)):
         print(f"warning: {warning}")
     print(f"\n{plan.study.path} is valid.")
     if doubts:

@@ -77,13 +77,13 @@ def test_a_stream_that_cannot_encode_a_label_gets_an_escape(monkeypatch):
 
 
 def test_check_prints_outputs_and_says_which_inequalities_hold(capsys):
-    sides = {"lesser": [1.0, 3.0], "greater": 2.0, "holds": [True, False]}
+    sides = {"lesser": 3.0, "greater": 2.0, "holds": False}
     outputs = {"sag": -3.25e-5, "stress": [float(i) for i in range(300)]}
     terminal.print_check(
         {"design": {}, "outputs": outputs, "objective": None, "limit_states": {"yield": sides}}
     )
     output = capsys.readouterr().out
-    assert all(text in output for text in ("-3.25e-5", "300 values from 0 to 299", "1 of 2 do not hold"))
+    assert all(text in output for text in ("-3.25e-5", "300 values from 0 to 299", "does not hold"))
 
 
 def test_a_sweep_prints_a_line_per_point(capsys):

@@ -58,6 +58,34 @@ def test_check_runs_the_model_once_and_leaves_no_results(fresh):
     assert "no licence" in cli.rbdoflow(fresh, "check", ".", status=1).stderr
 
 
+MESHED_MODEL = """
+def solve(P, mesh):
+    with open({log!r}, "a") as log:
+        print(mesh, file=log)
+    if mesh > 100:
+        raise MemoryError("too many elements")
+    return {{"stress": P * mesh / 8}}
+"""
+MESHED_STUDY = """
+constants: {mesh: 14}
+random: {P: {dist: normal, mean: 1, std: 0.1}}
+models:
+  m: {adapter: python, function: "model.py:solve", inputs: [P, mesh], outputs: [stress], fine: {constants: {mesh: 28}}}
+limit_states: {g: stress <= 5}
+"""
+
+
+def test_check_shows_one_run_of_the_fine_form_beside_the_cheap_one(tmp_path):
+    log = tmp_path / "meshes.txt"
+    (tmp_path / "model.py").write_text(MESHED_MODEL.format(log=str(log)))
+    (tmp_path / "study.yaml").write_text(MESHED_STUDY)
+    printed = " ".join(cli.rbdoflow(tmp_path, "check", ".").stdout.split())
+    assert "output cheap form fine form stress 1.75 3.5" in printed
+    assert log.read_text().split() == ["14", "28"]
+    printed = cli.rbdoflow(tmp_path, "check", ".", "--set=models.m.fine.constants.mesh=200").stdout
+    assert "stress 1.75 undefined" in " ".join(printed.split()) and "too many elements" in printed
+
+
 def test_a_dry_run_runs_nothing_and_changes_nothing(finished):
     before = cli.snapshot(finished)
     assert "Nothing to be done" in cli.run(finished, "--dry-run").stdout
