@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from rbdoflow.methods.check.solver import UNEXPLORED
 from rbdoflow.report.findings import Finding, Record, Standing, beta_of, findings
 from rbdoflow.report.words import counted, index, number, probability
 
@@ -103,12 +104,9 @@ def _unsure(doubts: Sequence[str]) -> str:
 def _doubt(doubtful: Sequence[Finding]) -> str:
     if row := next((row for row in doubtful if row.check), None):
         found = f"sampling gives pf {row.sampled_text()[1]}, which does not settle it"
-        remedy = (
-            "Some of its runs failed."
-            if row.check.get("undefined")
-            else "Raise verify.runs or lower verify.cov."
-        )
-        return f"{row.label}: {found}. {remedy}"
+        causes = ["Some of its runs failed."] if row.check.get("undefined") else []
+        causes += [UNEXPLORED] if UNEXPLORED in (row.check.get("notes") or ()) else []
+        return f"{row.label}: {found}. {' '.join(causes) or 'Raise verify.runs or lower verify.cov.'}"
     return "No sampled check was made on the true model. It takes a verify.mode other than none, and runs to spare."
 
 

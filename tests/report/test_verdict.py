@@ -3,6 +3,7 @@
 import pytest
 from support.report_records import check, limit_state, summary, sweep
 
+from rbdoflow.methods.check.solver import ASSUMPTION, UNEXPLORED
 from rbdoflow.report.drivers import risk_shares
 from rbdoflow.report.findings import Standing, findings, worst_beta
 from rbdoflow.report.verdict import is_confirmed, sweep_verdict, verdict
@@ -44,6 +45,16 @@ def test_only_a_solvers_check_states_its_assumption():
     by_runs = check(3.1) | {"method": "surrogate_importance_sampling"}
     assert "assumes" in verdict(with_state(check=by_runs)).detail
     assert "assumes" not in verdict(with_state(check=check(3.1))).detail
+
+
+@pytest.mark.parametrize("undefined", [0, 2])
+def test_an_upper_bound_from_counting_runs_is_given_its_cause(undefined):
+    undecided = check(3.0, meets_target=None, cov=0.5) | {"notes": [ASSUMPTION]}
+    assert "verify.cov" in verdict(with_state(check=undecided)).detail
+    counted = undecided | {"notes": [UNEXPLORED, ASSUMPTION], "undefined": undefined}
+    detail = verdict(with_state(check=counted)).detail
+    assert UNEXPLORED in detail and "verify.cov" not in detail
+    assert ("runs failed" in detail) == bool(undefined)
 
 
 def test_confirmed_takes_convergence_every_target_and_no_doubt():
