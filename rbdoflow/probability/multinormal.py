@@ -83,11 +83,11 @@ def _union_by_depth(betas: Array, alphas: Array, kept: Indices) -> float:
     total = 0.0
     for i, beta in enumerate(betas):
         gaps = 0.5 * ((alphas - alphas[i]) ** 2).sum(axis=1)  # 1 - rho, without cancellation
-        twins = gaps < 1e-16
-        if np.flatnonzero(twins)[betas[twins].argmin()] != i:
+        parallel = gaps < 1e-16
+        if np.flatnonzero(parallel)[betas[parallel].argmin()] != i:
             continue
         ahead = np.full(len(weights), -np.inf)
-        for j in np.flatnonzero(~twins):
+        for j in np.flatnonzero(~parallel):
             np.maximum(ahead, (depths[j] - depths[i]) / gaps[j], out=ahead)
         total += weights @ ndtr(-np.maximum(scores[i] + ahead, beta))
     return float(total)

@@ -71,10 +71,9 @@ class CapacitySplit:
         safe: Inequality = (
             test.passes[key[-1]] if test and key[1:-1] == ("passes",) else study.limit_states[key[-1]].safe
         )
-        unknown = {name for model in study.models.values() for name in model.outputs}
+        unknown = set(study.outputs)
         unknown |= set(test.set) if test and key[0] == "proof_test" else set()
-        correlated = {label.partition("[")[0] for pair in study.correlation for label in pair[:2]}
-        correlated |= {name for name, variable in study.random.items() if variable.field}
+        correlated = study.correlated | {name for name, variable in study.random.items() if variable.field}
         correlated |= {other for name in study.random for p in study.parents(name) for other in (name, p)}
         for capacity, response, sign in ((safe.greater, safe.lesser, 1.0), (safe.lesser, safe.greater, -1.0)):
             names, others = study.roots(capacity.names), study.roots(response.names)

@@ -46,8 +46,7 @@ class Laws:
         self._given_to_models = self.discrete & study.roots(
             n for model in study.models.values() for n in model.inputs
         )
-        ranked = {label.partition("[")[0] for pair in study.correlation for label in pair[:2]}
-        self._unranked = {name for name in self.discrete - ranked if not study.random[name].field}
+        self._unranked = {name for name in self.discrete - study.correlated if not study.random[name].field}
         self._at_start = self._checked()
         self._at_design = lru_cache(maxsize=8)(lambda design: self._moved(np.frombuffer(design)[None]))
         laws = self.at_means(design.start[None])

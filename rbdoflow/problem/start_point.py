@@ -54,8 +54,7 @@ class StartPoint:
 
     def describe(self, sizes: dict[Key, int | None]) -> dict[str, Any]:
         """Every output and inequality at the start point. Only `fine_outputs` rests on the fine forms."""
-        grouping, start = self._grouping, self._design.start
-        outputs = [name for model in self._study.models.values() for name in model.outputs]
+        grouping, start, outputs = self._grouping, self._design.start, self._study.outputs
         scope = run_steps(grouping.steps(outputs), self._start, _run_once)
         has_objective = self._study.objective and self._study.maximize != "reliability"
         description: dict[str, Any] = {
@@ -147,7 +146,7 @@ class StartPoint:
         for group in groups:
             group.sides(self._start, call)
             group.sides(values, call)
-        outputs = {name for model in self._study.models.values() for name in model.outputs}
+        outputs = set(self._study.outputs)
         for model, tables in seen.items():
             table = np.where(np.isfinite(np.vstack(tables)), np.vstack(tables), tables[0][0])
             model.lower, model.upper = table.min(axis=0), table.max(axis=0)

@@ -16,8 +16,6 @@ _HEADROOM = (
     5.0  # betas further above the least are drawn at that height, so that those near the target stay apart
 )
 
-Series = Sequence[float | None]
-
 
 def size_charts(summary: Record, study: Record) -> list[str]:
     """One for each long vector of sizes, and one for the single sizes if they are many."""

@@ -160,7 +160,7 @@ class Calculation:
         if label is not None:
             return study.roots(study.limit_states[label].safe.names)
         read = (name for state in study.limit_states.values() for name in state.safe.names)
-        return study.roots([*read, *(name for model in study.models.values() for name in model.outputs)])
+        return study.roots([*read, *study.outputs])
 
     def _at(self, case: Case) -> Values:
         if case.mpp is None:

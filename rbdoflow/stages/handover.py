@@ -49,7 +49,7 @@ def hand_over(stage: Stage, evaluator: Evaluator, record: Record) -> None:
         _describe_mpp(calculation, one, entries[one.case.key])
         if one.decks and one.case.key not in done and one.case in worst:
             shown.append(one)
-    names = [name for model in study.models.values() for name in model.outputs]
+    names = study.outputs
     folders, is_known = Folders(study, entries), not nominal.values.keys().isdisjoint(names)
     record["outputs"] = (
         plain({name: nominal.values.get(name, [None])[0] for name in names}) if is_known else None

@@ -54,7 +54,7 @@ def _purpose(study: Study) -> Faults:
 
 def _reading_outputs(study: Study, key: Key, expressions: dict[str, Expression]) -> Faults:
     """These expressions decide what the models are given, so none may need a model's output."""
-    outputs = {output for model in study.models.values() for output in model.outputs}
+    outputs = set(study.outputs)
     for name, expression in expressions.items():
         if found := study.roots(expression.names) & outputs:
             yield (*key, name), f"depends on the model output '{min(found)}'. Use constants and variables"

@@ -72,7 +72,7 @@ def _measures(study: Study, scope: Scope) -> Iterator[tuple[str, Measure]]:
     """That of a formula with no random variable is left out: it has no scatter."""
     goals = [side for one in study.constraints.values() for side in (one.lesser, one.greater)]
     goals += [study.objective] if study.objective else []
-    outputs = {name for model in study.models.values() for name in model.outputs}
+    outputs = set(study.outputs)
     for expression in (*goals, *_reached(study, (name for one in goals for name in one.names))):
         for call in expression.measures:
             measure = _measure(study, expression, call, scope)

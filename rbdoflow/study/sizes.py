@@ -42,7 +42,7 @@ class _Trial:
     def __init__(self, study: Study) -> None:
         self.study = study
         self.values = study.constant_values() | {name: _stand_in(v.size) for name, v in study.design.items()}
-        self.varying = {*study.design, *study.random, *(o for m in study.models.values() for o in m.outputs)}
+        self.varying = {*study.design, *study.random, *study.outputs}
         self.define()
 
     def define(self) -> None:

@@ -82,6 +82,16 @@ class Study:
         return {name: one for name, one in self.design.items() if isinstance(one, DiscreteVariable)}
 
     @property
+    def outputs(self) -> list[str]:
+        """The names that the models give, in the order of the file."""
+        return [name for model in self.models.values() for name in model.outputs]
+
+    @property
+    def correlated(self) -> set[str]:
+        """The random variables that ``correlation`` names, whole or by an element."""
+        return {label.partition("[")[0] for pair in self.correlation for label in pair[:2]}
+
+    @property
     def has_choices(self) -> bool:
         """Whether a discrete variable has more than one value."""
         return any((variable.upper > variable.lower).any() for variable in self.discrete.values())
