@@ -81,7 +81,7 @@ class StartPoint:
 
     def _fine_outputs(self, scope: Values) -> dict[str, Any]:
         """Each fine form runs once, on the inputs that its cheap form had. What it fails to give is None."""
-        outputs = {}
+        outputs: dict[str, Any] = {}
         for name, model in self._grouping.declared_models.items():
             if model.fine:
                 own = run_steps([model.fine, *model.definitions.items()], scope, _run_once)
