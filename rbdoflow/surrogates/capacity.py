@@ -54,7 +54,7 @@ class Capacity:
         self._inputs, self._posterior = Inputs(z), None
         if (shares >= 1).all():
             return
-        x = self._plain(z)
+        x = self._inputs.plain(z)
         self._centres, self._length = x[-MOST_BUMPS:], np.sqrt(x.shape[1])
         known = (shares > 0) & (shares < 1)
         signed = self._features(x) * np.where(shares < 1, -1.0, 1.0)[:, None]
@@ -68,14 +68,14 @@ class Capacity:
         """(rows, 1)."""
         if self._posterior is None:
             return np.full((len(z), 1), CONVERGED)
-        return _capacity(self._features(self._plain(z)) @ self._posterior.mean)
+        return _capacity(self._features(self._inputs.plain(z)) @ self._posterior.mean)
 
     def uncertainty(self, z: Array) -> Uncertainty:
         """No run shows by how much it misses the prediction. All doubt is thus one of side, as at a jump."""
         mean, nothing = self.predict(z), np.zeros((len(z), 1))
         if (posterior := self._posterior) is None:
             return Uncertainty(mean, mean, mean, nothing, 1 / mean, nothing)
-        features = self._features(self._plain(z))
+        features = self._features(self._inputs.plain(z))
         logarithms = features @ posterior.mean
         chances = np.mean((features @ posterior.boundaries.T < 0) != (logarithms < 0)[:, None], axis=1)
         other = _capacity(np.where(logarithms < 0, self._step, -self._step))
@@ -86,9 +86,6 @@ class Capacity:
         expected = self.uncertainty(z)
         mean, other = expected.mean[:, 0], expected.other[:, 0]
         return np.where(np.isnan(shares), np.nan, np.where((shares < 1) == (mean < 1), mean, other))
-
-    def _plain(self, z: Array) -> Array:
-        return self._inputs(z, np.zeros(z.shape[1]))
 
     def _features(self, x: Array) -> Array:
         bumps = 1 / (1 + cdist(x, self._centres, "sqeuclidean") / self._length**2)

@@ -28,7 +28,7 @@ class Inputs:
         self._middle = np.median(z[:, self.positive], axis=0)
         self._floor = np.maximum(0.3 * z[:, self.positive].min(axis=0) / self._middle, 0.02)
         self._centre, self._unit = np.zeros(dim), np.ones(dim)
-        logarithms = self(z, np.zeros(dim))
+        logarithms = self.plain(z)
         variances = logarithms.var(axis=0)
         # Like sizes have like slopes in their logarithms, however far each has moved.
         counts = np.maximum(np.bincount(self.groups, self.positive), 1)
@@ -54,6 +54,10 @@ class Inputs:
         x -= self._centre
         x /= self._unit
         return x
+
+    def plain(self, z: Array) -> Array:
+        """Standardized inputs, in logarithms where they are positive."""
+        return self(z, np.zeros(z.shape[1]))
 
     def by_power(self, z: Array, powers: Array) -> Array:
         """The derivative of each variable by its own power."""

@@ -136,7 +136,7 @@ class Piecewise:
         noise_share = (process.nugget / shared) ** 2 * self._is_noisy
         if self._gate is None:
             return Uncertainty(mean, lower, upper, noise_share, mean, np.zeros_like(shared))
-        chance = np.abs(self._gate.chance(self._runs.plain(z)) - piece)[:, None]
+        chance = np.abs(self._gate.chance(self._runs.inputs.plain(z)) - piece)[:, None]
         return Uncertainty(mean, lower, upper, noise_share, self._restored(means[rows, 1 - piece]), chance)
 
     @property
@@ -214,7 +214,7 @@ class Piecewise:
 
     def _piece(self, z: Array, means: Array) -> Indices:
         if self._gate:
-            return self._gate.predict(self._runs.plain(z)).astype(int)
+            return self._gate.predict(self._runs.inputs.plain(z)).astype(int)
         return np.argmax(self._sign * means[:, :, 0], axis=1)
 
     def _restored(self, standardized: Array) -> Array:
@@ -278,7 +278,8 @@ class Runs:
     ) -> None:
         self._knees, self._gradients = knees, gradients
         self.z, self.y, self.scales, self.inputs = z, y, scales, Inputs(z, families)
-        self.x, self._standard = self.plain(z), dict[OutputScale, Standardized]()
+        self.x, self._standard = self.inputs.plain(z), dict[OutputScale, Standardized]()
+        self._slope_errors: dict[OutputScale, SlopeError] = {}
         dim = int(np.count_nonzero(np.ptp(z, axis=0)))
         self.can_split = may_split and y.shape[1] == 1 and not self.inputs.are_tied and len(z) >= 2 * dim + 8
         self._tangents, self._observed_at, self._changes = None, z, np.empty((0, y.shape[1]))
@@ -292,26 +293,23 @@ class Runs:
             self._observed_at = np.vstack([z, z[rows[which]] + moves * np.eye(z.shape[1])[axes]])
             self._changes = moves * jacobians[which, :, axes]
 
-    def plain(self, z: Array) -> Array:
-        """Standardized inputs, in logarithms where they are positive."""
-        return self.inputs(z, np.zeros(z.shape[1]))
-
     def standard(self, scale: OutputScale) -> Standardized:
         if scale not in self._standard:
             warp = Warp(scale, self.y, self._knees)
             warped, slopes = warp(self.y), warp.slope(self.y)
             centre = warped.mean(axis=0)
             unit = np.maximum(warped.std(axis=0), 1e-12 * np.abs(centre) + 1e-300)
-            error = self._slope_error(
-                (warped - centre) / unit, slopes / np.where(warped.any(0), unit, np.inf)
-            )
+            if scale not in self._slope_errors:
+                self._slope_errors[scale] = self._slope_error(
+                    (warped - centre) / unit, slopes / np.where(warped.any(0), unit, np.inf)
+                )
             if self._tangents:
                 bases = self._tangents.bases
                 warped = np.vstack([warped, warped[bases] + slopes[bases] * self._changes])
                 slopes = np.vstack([slopes, slopes[bases]])
             log_slope = float((np.log(slopes) - np.log(unit)).sum() / self.y.shape[1])
             self._standard[scale] = Standardized(
-                (warped - centre) / unit, warp, centre, unit, log_slope, error
+                (warped - centre) / unit, warp, centre, unit, log_slope, self._slope_errors[scale]
             )
         return self._standard[scale]
 

@@ -65,19 +65,17 @@ def fit_taylor(at: Sample) -> Tana2:
     return Tana2(at, np.ones_like(at.x), np.ones_like(at.x), np.zeros_like(at.value))
 
 
-def fit_tana2(at: Sample, earlier: Sample | None, length: Array, convex: bool = False) -> Tana2:
+def fit_tana2(at: Sample, earlier: Sample, length: Array, convex: bool = False) -> Tana2:
     """Fit to two points. ``length`` is the size of a large change of each variable.
 
     Where the points tell nothing of a variable, its exponent is 1. With ``convex``, for an optimizer that keeps
     g >= 0, exponents are chosen so that g is concave in each variable, and reciprocal where nothing is known
     and g rises with the variable's size.
     """
-    origin, signed = ratio_origin(at.x, [(earlier or at).x], length)
+    origin, signed = ratio_origin(at.x, [earlier.x], length)
     rising = at.gradient * origin > 0
     default = np.where(convex & signed & rising, -1.0, 1.0)
     fit = Tana2(at, origin, default, np.zeros_like(at.value))
-    if earlier is None:
-        return fit
     low = np.where(convex & ~rising, 1.0, -LARGEST_EXPONENT)
     high = np.where(convex & rising, 1.0, LARGEST_EXPONENT)
     ratio = np.maximum(1 + (earlier.x - at.x) / origin, SMALLEST_RATIO)

@@ -68,12 +68,6 @@ class Choices:
         return math.prod(map(len, self.allowed.values()))
 
     @property
-    def slopes(self) -> int:
-        """How many a plane through the designs has. A table has one for each column."""
-        own = (self.properties[k].shape[1] if k in self.properties else 1 for k in self.allowed)
-        return int(self.continuous.sum()) + min(sum(own), self.count)
-
-    @property
     def is_small(self) -> bool:
         """Whether every combination can be rated."""
         continuous = int(self.continuous.sum())

@@ -1,6 +1,5 @@
 """The acquisition: where the true models are run next. The search and the check both learn through this one loop."""
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -46,11 +45,9 @@ class Candidates:
 
 def candidates_of(assessment: Assessment, designs: Array) -> dict[int, Candidates]:
     """By limit, of those that were sampled. The `designs` take turns."""
-    samples, limits, sharing = assessment.survey.samples, assessment.limits, defaultdict(list)
-    for k, sample in samples.items():
-        sharing[id(sample.u)].append(k)
-    found = {}
-    for which in map(np.array, sharing.values()):
+    samples, limits = assessment.survey.samples, assessment.limits
+    sharing, found = assessment.survey.sharing(samples), {}
+    for which in map(np.array, sharing):
         rows = min(
             max(CANDIDATES // len(sharing), FEWEST_CANDIDATES),
             50 * CANDIDATES // len(which) + FEWEST_CANDIDATES,
@@ -233,7 +230,7 @@ class Infill:
                 self.is_known = False
                 return assessment
             count = int(min(self._waiting.filled(size), most - self.spent))
-            self.run(*self._points(assessment, needs, count))
+            self.run(*self._points(needs, count))
             batches -= 1
 
     def run(self, designs: Array, u: Array) -> None:
@@ -322,7 +319,7 @@ class Infill:
                 needs[k] = max(one.misclassification.error / allowed, sides) + 1e-9
         return needs
 
-    def _points(self, assessment: Assessment, needs: dict[int, float], count: int) -> tuple[Array, Array]:
+    def _points(self, needs: dict[int, float], count: int) -> tuple[Array, Array]:
         """If no limit surface is in sight, they lie all around."""
         if needs:
             return drawn(self.candidates, {k: need**2 for k, need in needs.items()}, count, self._rng)[:2]

@@ -32,10 +32,9 @@ class Merit:
         self.least_gain = ROUND_OFF if goal.is_exact else least
         """The share of the cost that makes a design better."""
 
-    def of(self, landscape: Landscape, designs: Array, allowance: float = 0.0) -> Array:
-        """`allowance` is added to every beta's slack."""
+    def of(self, landscape: Landscape, designs: Array) -> Array:
         ratings = landscape.rate(designs, recalls=True)
-        merits = merits_of(ratings, landscape.hard, self.goal.tolerance, self.slack + allowance)
+        merits = merits_of(ratings, landscape.hard, self.goal.tolerance, self.slack)
         merits[:, 0] += REFUTED * among(designs, self.goal.state.method_state.refuted)
         return merits
 

@@ -86,7 +86,7 @@ class Influence:
 
     def __init__(self, surrogates: Surrogates, units: Array) -> None:
         assert surrogates.belief
-        self._surrogates, self._belief = surrogates, surrogates.belief
+        self._belief = surrogates.belief
         belief, self._measures = self._belief, surrogates.problem.study.measures
         self.population = population = belief.population(
             belief.affordable(CANDIDATES, belief.prior.grouping.measured)

@@ -259,8 +259,7 @@ class ModelSurrogate:
         )
 
     def _plain(self, z: Array) -> Array:
-        x = self.coordinates(z)
-        return self._inputs(x, np.zeros(x.shape[1]))
+        return self._inputs.plain(self.coordinates(z))
 
     def _latest_gradients(self, z: Array) -> Gradients | None:
         """At some rows of `z`. The search moves on, so the latest runs matter most."""

@@ -1,1 +1,1 @@
-"""The default search by FORM: it solves the problem on a surrogate, and runs the true model only at the answer."""
+"""The search by FORM under ``verify.mode: report`` or ``none``: on a surrogate, with true runs at its answers."""

@@ -1,4 +1,4 @@
-"""The cycle of the default search by FORM, whichever surrogate it uses.
+"""The cycle of the search by FORM, whichever surrogate it uses.
 
 ``optimize`` fits the surrogate to the runs so far and solves the double loop on it, within a trust region.
 ``analyse`` runs the true model at the MPPs that it predicts. ``update`` accepts the design only if those runs

@@ -49,7 +49,7 @@ class SurfaceTest:
     @property
     def regions(self) -> int:
         """In which those limits fail. The ones whose most probable points lie close together have one sample."""
-        return len({id(self.assessment.survey.samples[k].u) for k in self.shares})
+        return len(self.assessment.survey.sharing(self.shares))
 
     def draw(self, count: int, shares: Mapping[int, float]) -> Array:
         """Points that are new. If no limit surface is in sight, they lie all around."""

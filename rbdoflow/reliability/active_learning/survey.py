@@ -5,6 +5,7 @@ fail far from every plane, or the weights scatter, the limit gets a density that
 """
 
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -66,6 +67,13 @@ class Survey:
     """The limits that planes could not describe."""
     worst_points: Array
     """For each limit, the point of the wide sample that has its least margin, drawn in to the usual radius."""
+
+    def sharing(self, which: Iterable[int]) -> list[list[int]]:
+        """These sampled limits, in groups whose samples have the same points."""
+        groups: dict[int, list[int]] = defaultdict(list)
+        for k in which:
+            groups[id(self.samples[k].u)].append(k)
+        return list(groups.values())
 
     def point(self, k: int, limits: Limits) -> Array:
         """Where a limit that has no sample would fail if it just met its target."""
