@@ -23,7 +23,7 @@ from ..fe.solver import Solver
 from ..numbers import real
 from . import honoured
 from .dat import Frame
-from .deck import HARMONIC, MODAL, PROCEDURES, STATIC, THERMAL, Card, Deck, Step, number
+from .deck import FORCES, HARMONIC, MAGNITUDE, MODAL, PROCEDURES, STATIC, THERMAL, Card, Deck, Step, number
 from .expanded import Expansion
 from .fields import WEDGES
 from .job import Job, NotConverged, Stop, run_job, table
@@ -40,11 +40,8 @@ _U, _RF, _NT, _VOLUME, _MASS = map(Request, ("U", "RF", "NT", "EVOL", "EMAS"))
 _LAST_INCREMENT = "FREQUENCY=999999"
 _OUTPUTS = ("PRINT", "FILE", "OUTPUT", "REFINEMESH")
 _BEST_FIRST = ("passed", "not_audited", "doubt")
-_SIZES = dict.fromkeys(("CLOAD", "DLOAD", "DSLOAD", "CFLUX", "DFLUX"), 2) | {
-    "FILM": 3,
-    "RADIATE": 3,
-}  # their fields
-_MECHANICAL = {"CLOAD": 2, "DLOAD": 2, "DSLOAD": 2, "BOUNDARY": 3}
+# By keyword, the field of a data line that holds the size of the load.
+_SIZES = dict.fromkeys((*FORCES, "CFLUX", "DFLUX"), 2) | {"FILM": 3, "RADIATE": 3}
 _BEFORE_COLLAPSE = 0.8  # of the load that was reached
 _FEW_LINES = 4
 _DORMANT = ("PLASTIC", "CREEP", "CONTACTPAIR", "GAP", "DEFORMATIONPLASTICITY", "USERMATERIAL")
@@ -380,7 +377,7 @@ def _raised(card: Card, chosen: Sequence[int]) -> Card | None:
 
 def _scaled(card: Card, factor: float) -> Card:
     """The card with the size of each load or prescribed displacement times this factor."""
-    if (field := _MECHANICAL.get(card.keyword)) is None:
+    if (field := MAGNITUDE.get(card.keyword)) is None:
         return card
     rows = card.rows()
     for row in (row for row in rows if len(row) > field and row[1] != "11" and "NP" not in row[1]):

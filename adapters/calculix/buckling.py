@@ -15,7 +15,7 @@ from rbdoflow.evaluation.adapter import RunFailed
 from ..fe.results import buckling_factors
 from ..fe.solver import Solver
 from ..numbers import real
-from .deck import Card, Deck, Step, number
+from .deck import MAGNITUDE, Card, Deck, Step, number
 from .job import Job, run_job
 from .mesh import Mesh
 from .requests import StepRequests
@@ -32,8 +32,6 @@ _DOES_NOT_SCALE = (
     "beam that is free to twist, or CalculiX mixes a preload's temperatures or stresses into the load"
 )
 _confirmed: set[str] = set()  # layouts whose factor was the same at two scales
-# The field of a data line that holds the size of the load.
-_MAGNITUDE = {"CLOAD": 2, "DLOAD": 2, "DSLOAD": 2, "BOUNDARY": 3}
 
 
 @dataclass(frozen=True)
@@ -99,10 +97,10 @@ def _check(solver: Solver, deck: Deck, mesh: Mesh) -> bool:
     step = deck.steps[-1]
     if step.find("TEMPERATURE"):
         raise ValueError("CalculiX takes no *TEMPERATURE in a *BUCKLE step. Apply it in a preload step")
-    for card in step.find(*_MAGNITUDE):
+    for card in step.find(*MAGNITUDE):
         for option in card.options.keys() & {"AMPLITUDE", "USER", "SUBMODEL", "FIXED"}:
             raise ValueError(f"*{card.keyword} with {option} cannot be scaled in a *BUCKLE step")
-    if not any(map(_is_load, [*_inherited(deck), *step.find(*_MAGNITUDE)])):
+    if not any(map(_is_load, [*_inherited(deck), *step.find(*MAGNITUDE)])):
         raise ValueError("the *BUCKLE step has no load. CalculiX drops the loads of the steps before it")
     if deck.ends_preloaded and any(map(_is_load, _inherited(deck))):
         raise ValueError("CalculiX would count the preload's prescribed displacement again as buckling load")
@@ -124,7 +122,7 @@ def _inherited(deck: Deck) -> list[Card]:
 
 
 def _is_load(card: Card) -> bool:
-    field = _MAGNITUDE[card.keyword]
+    field = MAGNITUDE[card.keyword]
     return any(len(row) > field and number(row[field]) != 0 for row in card.rows())
 
 
@@ -137,12 +135,12 @@ def scaled(deck: Deck, scale: float, modes: int) -> Deck:
             cards += [Card(card.line, f"{modes},1e-8\n"), *(Card("BOUNDARY", c.data) for c in inherited)]
         else:
             cards.append(card)
-    step = Step(tuple(_times(card, scale) if card.keyword in _MAGNITUDE else card for card in cards))
+    step = Step(tuple(_times(card, scale) if card.keyword in MAGNITUDE else card for card in cards))
     return replace(deck, steps=(*deck.steps[:-1], step))
 
 
 def _times(card: Card, scale: float) -> Card:
-    field, rows = _MAGNITUDE[card.keyword], card.rows()
+    field, rows = MAGNITUDE[card.keyword], card.rows()
     for row in rows:
         if card.keyword == "DLOAD" and (len(row) <= field or "NU" in row[1]):
             raise ValueError(f"the load '{','.join(row)}' cannot be scaled in a *BUCKLE step")

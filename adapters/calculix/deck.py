@@ -36,6 +36,10 @@ THERMAL = ("HEATTRANSFER", *_COUPLED)
 MODAL = ("FREQUENCY", "COMPLEXFREQUENCY", "BUCKLE", "GREEN")
 PROCEDURES = (*STATIC, *TRANSIENT, *HARMONIC, *THERMAL, *MODAL)
 
+FORCES = ("CLOAD", "DLOAD", "DSLOAD")
+# By keyword, the field of a data line that holds the size of a force or of a prescribed displacement.
+MAGNITUDE = {"CLOAD": 2, "DLOAD": 2, "DSLOAD": 2, "BOUNDARY": 3}
+
 
 @dataclass(frozen=True)
 class Card:
@@ -136,6 +140,12 @@ class Deck:
     def ends_preloaded(self) -> bool:
         """Whether the last step starts from the stresses of earlier ones."""
         return self.steps[-1].is_perturbation and len(self.steps) > 1
+
+    @property
+    def ends_with_nlgeom(self) -> bool:
+        """Whether the last step is geometrically nonlinear. A step that does not say so follows the one before."""
+        stated = [card.options["NLGEOM"] for card in self.find("STEP") if "NLGEOM" in card.options]
+        return bool(stated) and stated[-1] != "NO"
 
     def up_to(self, step: int) -> Self:
         """The deck without the steps after this one."""

@@ -13,7 +13,7 @@ from ..fe.kinds import RIGID_MODES
 from ..fe.naming import Names
 from ..fe.outputs import Output
 from . import abaqus
-from .deck import STATIC, THERMAL, TRANSIENT, Deck, Step, number
+from .deck import FORCES, STATIC, THERMAL, TRANSIENT, Deck, Step, number
 from .faults import refuse_unreadable
 from .mesh import Mesh
 from .parameters import name_numbers
@@ -23,7 +23,6 @@ from .sections import Sections
 
 _SIGNATURE = re.compile(r"^[ \t]*\*[ \t]*(?:NODE|ELEMENT|STEP|INCLUDE)\b", re.IGNORECASE | re.MULTILINE)
 _INPUT_FILE = re.compile(r"\s*\*[^*].*,\s*(?:INPUT|FILE)\s*=\s*\"?([^,\"]+)", re.IGNORECASE)
-_FORCES = ("CLOAD", "DLOAD", "DSLOAD")
 _NONLINEAR = (
     "The deck is nonlinear, so each run is read as far as it converges. Its capacity is load_factor times its "
     "load or, if it prescribes a displacement, peak_reaction. Load it until it collapses, or the capacity is too "
@@ -100,8 +99,7 @@ def _nonlinear_step(deck: Deck) -> int | None:
     last = max((place for place in loading_steps(deck) if deck.steps[place - 1].find("STATIC")), default=None)
     if last is None:
         return None
-    stated = [card.options["NLGEOM"] for card in deck.up_to(last).find("STEP") if "NLGEOM" in card.options]
-    is_geometric = bool(stated) and stated[-1] != "NO"
+    is_geometric = deck.up_to(last).ends_with_nlgeom
     return last if is_geometric or deck.find("PLASTIC", "DEFORMATIONPLASTICITY") else None
 
 
@@ -109,7 +107,7 @@ def _driven_reaction(step: Step, mesh: Mesh) -> dict[str, Any] | None:
     """The keys of the reaction to the step's largest prescribed displacement, unless it also applies a force."""
     rows = (row for card in step.find("BOUNDARY") for row in card.rows() if len(row) > 3)
     moved = [(row[0], row[1], size) for row in rows if row[1] in ("1", "2", "3") and (size := number(row[3]))]
-    if not moved or any(card.data for card in step.find(*_FORCES)):
+    if not moved or any(card.data for card in step.find(*FORCES)):
         return None
     _, direction, largest = max(moved, key=lambda motion: abs(motion[2]))
     places = {place for place, way, size in moved if way == direction and size * largest > 0}

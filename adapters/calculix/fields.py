@@ -114,7 +114,6 @@ class Fields:
         return Table(np.concatenate(ids), np.concatenate(values)[:, None])
 
     def _along(self, axes: Array, stresses: Array) -> Array:
-        geometry = [card.options["NLGEOM"] for card in self._deck.find("STEP") if "NLGEOM" in card.options]
-        if geometry and geometry[-1] != "NO":  # the bar has turned, and has no other normal stress
+        if self._deck.ends_with_nlgeom:  # the bar has turned, and has no other normal stress
             return stresses[:, :3].sum(axis=1)
         return np.einsum("ni,nij,nj->n", axes, matrices(stresses), axes)

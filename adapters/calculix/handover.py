@@ -17,11 +17,11 @@ from .buckling import scaled
 from .dat import Frame
 from .deck import MODAL, PROCEDURES, THERMAL, Card, Deck, Step, number
 from .job import Job, run_job, table
+from .masses import DIMENSIONS
 from .modes import mode_steps
 from .requests import Request, StepRequests
 from .solution import CalculixSolution
 
-_DIMENSIONS = {"solid": 3, "plane": 2, "shell": 2, "membrane": 2, "truss": 1, "beam": 1}
 _FILE_CARDS = {"NODE FILE": ("NODEFILE", "NODEOUTPUT"), "EL FILE": ("ELFILE", "ELEMENTOUTPUT")}
 _SAME_FACTOR = 1e-4  # a buckling factor differs by less between two scales of the load
 _MOTION = Request("U")
@@ -101,7 +101,7 @@ class CalculixHandover(CalculixSolution):
     def part(self) -> Part:
         mesh, groups = self._mesh, []
         for block in mesh.blocks():
-            dimension = _DIMENSIONS.get(
+            dimension = DIMENSIONS.get(
                 block.family, int(block.family == "user" and block.nodes.shape[1] == 2)
             )
             groups.append(Elements(dimension, block.ids, block.nodes, self._sections.of(block.ids)))

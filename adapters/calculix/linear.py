@@ -12,7 +12,7 @@ from rbdoflow.arrays import Array, Mask
 from ..fe.audit import Case
 from ..fe.shapes import integration
 from ..fe.slopes import Numbers
-from .deck import Card, Deck, number
+from .deck import FORCES, Card, Deck, number
 from .honoured import is_harmless
 from .loads import Loads
 from .masses import DIMENSIONS, in_shape_order
@@ -20,7 +20,6 @@ from .mesh import Block, Ids, Mesh
 from .quadrature import Layout, Rule
 from .sections import SECTIONS, Sections
 
-_LOADS = ("CLOAD", "DLOAD", "DSLOAD")
 _LINEAR = re.compile(
     r"NODE|ELEMENT|NSET|ELSET|SURFACE|TRANSFORM|ORIENTATION|DISTRIBUTION|EQUATION|RIGIDBODY|TIE|KINEMATIC"
     r"|COUPLING|DISTRIBUTING(?:COUPLING)?|MATERIAL|ELASTIC|DENSITY|EXPANSION|CONDUCTIVITY|SPECIFICHEAT"
@@ -170,7 +169,7 @@ def _frame(deck: Deck) -> list[object]:
     """All of a deck but the numbers that are followed."""
 
     def rest(card: Card) -> object:
-        if card.keyword in _LOADS:
+        if card.keyword in FORCES:
             return [row[:2] for row in card.rows()]
         if card.keyword in ("ELASTIC", "DENSITY", "MASS"):
             return card.data.count("\n")

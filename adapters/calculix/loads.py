@@ -17,7 +17,7 @@ from rbdoflow.arrays import Array
 from ..fe.audit import Case, Load, rows_of
 from ..fe.shapes import integration
 from .amplitudes import Amplitudes
-from .deck import MODAL, PROCEDURES, STATIC, THERMAL, Card, Deck, number
+from .deck import FORCES, MODAL, PROCEDURES, STATIC, THERMAL, Card, Deck, number
 from .masses import Masses
 from .mesh import Block, Ids, Mesh
 from .readings import removed
@@ -99,7 +99,7 @@ class Loads:
         for count, cards in enumerate(self._deck.steps[:step], 1):
             if count == step and (cards.is_perturbation or cards.find("BUCKLE")):
                 active.clear()
-            for card in cards.find("CLOAD", "DLOAD", "DSLOAD"):
+            for card in cards.find(*FORCES):
                 source, keyword = _Source(card, count), card.keyword.replace("DS", "D")
                 if card.options.get("OP") == "NEW":
                     for key in (key for key in active if key[0] == keyword):

@@ -9,6 +9,7 @@ from rbdoflow.evaluation.audit import Finding
 from rbdoflow.text import open_text
 
 from ..failures import ending, last_words
+from ..fe.audit import first_of_each_kind
 from .honoured import is_harmless
 
 _WARNING = re.compile(r"\*WARNING:? ?(.*?)(?= \*WARNING| \*INFO| Using up to|$)")
@@ -69,11 +70,7 @@ def read_messages(finished: Finished) -> Messages:
     if (finished.returncode or not done) and not found.gave_up:
         state = "" if done else " before the job finished"
         raise RunFailed(f"ccx {ending(finished)}{state}{last_words(finished)}")
-    # ccx repeats many a warning for each node or increment. The first stands for the rest.
-    kinds: dict[str, Finding] = {}
-    for finding in _findings(warnings):
-        kinds.setdefault(re.sub(r" [-+\d.E]+\b", "", finding.message), finding)
-    found.findings = list(kinds.values())
+    found.findings = first_of_each_kind(_findings(warnings))
     return found
 
 

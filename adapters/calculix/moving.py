@@ -16,18 +16,17 @@ from ..fe.imperfections import Modes, in_proportion
 from ..fe.solver import Solver
 from ..numbers import real
 from .buckling import buckle
-from .deck import Card, Deck, Step, number
+from .deck import FORCES, Card, Deck, Step, number
 from .job import table
+from .masses import DIMENSIONS, in_shape_order
 from .mesh import Mesh, union
 from .requests import Request, StepRequests
 from .surfaces import Surfaces
 
-_DIMENSIONS = {"solid": 3, "plane": 2, "shell": 2, "membrane": 2, "truss": 1, "beam": 1}
 _MATING = ("TIE", "CONTACTPAIR")
 _JOINING = ("RIGIDBODY", "COUPLING", "DISTRIBUTINGCOUPLING")
 _NODE_LINES = re.compile(r"(?im)^([ \t]*\*[ \t]*NODE[ \t]*(?:,.*)?\n)((?:(?![ \t]*\*[^*]).*\n)*)")
 _NODE_LINE = re.compile(r"(?m)^[ \t]*(\d+)[ \t]*,.*")
-_FORCES = ("CLOAD", "DLOAD", "DSLOAD")
 # In a deck of only these cards, neither the size of the loads nor that of the moduli changes the modes.
 _PROPORTIONAL = re.compile(
     r"HEADING|NODE|ELEMENT|NSET|ELSET|SURFACE|MATERIAL|ELASTIC|DENSITY|\w+SECTION|NODALTHICKNESS|ORIENTATION"
@@ -51,12 +50,9 @@ class MovableDeck:
     def geometry(self) -> Geometry:
         mesh, nodes = self._mesh, self._mesh.nodes
         cells = []
-        for block in mesh.blocks(*_DIMENSIONS):
-            dimension = _DIMENSIONS[block.family]
-            in_order = (
-                block.nodes[:, [0, 2, 1]] if (dimension, block.nodes.shape[1]) == (1, 3) else block.nodes
-            )
-            cells.append(Cells(dimension, block.ids, rows_of(nodes, in_order), block.family == "plane"))
+        for block in mesh.blocks(*DIMENSIONS):
+            rows = rows_of(nodes, in_shape_order(block))
+            cells.append(Cells(DIMENSIONS[block.family], block.ids, rows, block.family == "plane"))
         held = np.zeros((len(nodes), 3), dtype=bool)
         for axis in range(3):
             names = (row[0] for row in self._supports if int(row[1]) <= axis + 1 <= int(row[2] or row[1]))
@@ -98,7 +94,7 @@ class MovableDeck:
         (modulus, load), (new_modulus, new_load) = self._scales, like._scales
 
         def scaled(card: Card) -> Card:
-            if card.keyword not in ("ELASTIC", *_FORCES):
+            if card.keyword not in ("ELASTIC", *FORCES):
                 return card
             field, old, new = (0, modulus, new_modulus) if card.keyword == "ELASTIC" else (2, load, new_load)
             rows = card.rows()
@@ -132,7 +128,7 @@ class MovableDeck:
         """The first modulus and the largest load, if the modes do not depend on them."""
         deck = self._buckling
         moduli = [row for card in deck.find("ELASTIC") for row in card.rows()]
-        loads = [row for card in deck.find(*_FORCES) for row in card.rows()]
+        loads = [row for card in deck.find(*FORCES) for row in card.rows()]
         if (
             len(deck.steps) > 1
             or not all(_PROPORTIONAL.fullmatch(card.keyword) for card in (*deck.model, *deck.steps[0].cards))

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .amplitudes import LOADS, Amplitudes
-from .deck import PROCEDURES, STATIC, Card, Deck, Step, number
+from .deck import MAGNITUDE, PROCEDURES, STATIC, Card, Deck, Step, number
 
-_SIZE_FIELDS = {"CLOAD": 2, "DLOAD": 2, "DSLOAD": 2, "BOUNDARY": 3, "TEMPERATURE": 1}
+_SIZE_FIELDS = MAGNITUDE | {"TEMPERATURE": 1}
 
 
 def period(step: Step) -> float:

@@ -3,6 +3,7 @@
 Arrays have a row for each node, and a column for each of `DIRECTIONS`. NaN stands for what is not known.
 """
 
+import re
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -362,6 +363,14 @@ def by_node(nodes: Rows, ids: ArrayLike, values: Array, fill: float = np.nan) ->
     found = np.full((len(nodes), values.shape[1]), fill)
     found[np.searchsorted(nodes, np.asarray(ids)[known])] = values[known]
     return found
+
+
+def first_of_each_kind(findings: Iterable[Finding]) -> list[Finding]:
+    """A solver repeats a warning for each node, element or increment, with other numbers in it."""
+    kinds: dict[str, Finding] = {}
+    for finding in findings:
+        kinds.setdefault(re.sub(r" [-+\d.E]+\b", "", finding.message), finding)
+    return list(kinds.values())
 
 
 def listed(items: Iterable[Any], most: int = 5) -> str:

@@ -17,7 +17,7 @@ from ..fe.solver import Solver
 from . import constraints, doubts, honoured, mass, modes
 from .bulk import Card, cards
 from .deck import Deck
-from .f06 import MODE_SHAPES, Printed
+from .f06 import MODE_SHAPES, Printed, rows_by_mode
 from .job import run_job
 from .loads import AT_A_GRID, OF_THE_MASS, Forces, Loads
 from .model import SPRINGS, STRUCTURAL, is_grounded
@@ -84,8 +84,7 @@ class NastranAccount:
         if model.has_parts or model.has_repeats or model.has(*_UNREAD) or not model.grids:
             return {}
         if deck.solution == 103:
-            modal = [number for number in deck.control.subcases if deck.control.value("METH", number)]
-            return {number: self._case(number) for number in modal[:1]}
+            return {number: self._case(number) for number in deck.modal_subcases[:1]}
         requests = Requests(deck, [])
         read = {n for output in self._outputs if output.result in COMMANDS for n in requests.subcases(output)}
         buckles = any(output.result == "buckling_factor" for output in self._outputs)
@@ -125,9 +124,7 @@ class NastranAccount:
     def _motions(self, printed: Printed, subcase: int, case: Case) -> list[Array]:
         """The static displacements, or each mode shape."""
         table = printed.table("displacement", MODE_SHAPES if self._deck.solution == 103 else subcase)
-        starts = np.flatnonzero(np.diff(table.ids) <= 0) + 1
-        parts = zip(np.split(table.ids, starts), np.split(table.values, starts), strict=True)
-        return [by_node(case.nodes, ids, values) for ids, values in parts]
+        return [by_node(case.nodes, table.ids[rows], table.values[rows]) for rows in rows_by_mode(table)]
 
     def _response(self, printed: Printed, subcase: int, case: Case) -> Response:
         motions = [

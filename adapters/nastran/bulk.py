@@ -94,17 +94,22 @@ def card_pattern(*names: str) -> re.Pattern[str]:
     return re.compile(rf"^({'|'.join(names)})(?=[*, ]).*\n(?:[+*, ].*\n)*", re.MULTILINE)
 
 
+def matched_card(match: re.Match[str]) -> Card:
+    """The card that a `card_pattern` has found."""
+    return Card(match[1], fields(match[0]))
+
+
 def cards(bulk: str, *names: str) -> Iterator[Card]:
     """Each card with one of these names."""
     for match in card_pattern(*names).finditer(bulk):
-        yield Card(match[1], fields(match[0]))
+        yield matched_card(match)
 
 
 def edited(bulk: str, names: tuple[str, ...], changes: Callable[[Card], Mapping[int, str]]) -> str:
     """The bulk data with new fields on the cards that have these names. Other cards keep their text."""
 
     def edit(match: re.Match[str]) -> str:
-        card = Card(match[1], fields(match[0]))
+        card = matched_card(match)
         return card.with_fields(new).in_large_fields() if (new := changes(card)) else match[0]
 
     return card_pattern(*names).sub(edit, bulk)

@@ -60,6 +60,11 @@ class Deck:
             return subcases if self.solution == 101 else []
         return [number for number in subcases if not self.control.value("METH", number)] or subcases[:1]
 
+    @property
+    def modal_subcases(self) -> list[int]:
+        """The subcases that have a METHOD, of their own or from above them."""
+        return [number for number in self.control.subcases if self.control.value("METH", number)]
+
     def with_lowest_modes(self, count: int) -> Self:
         """Ask for the lowest `count` roots by Lanczos, whatever the deck asks for.
 

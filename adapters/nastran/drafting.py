@@ -52,7 +52,7 @@ def _read(path: Path, include: re.Pattern[str], names: Names) -> DraftedDeck:
 
 
 def _add_outputs(deck: Deck, drafted: DraftedDeck) -> None:
-    subcases, model = deck.control.subcases, deck.model
+    model = deck.model
     for number in deck.static_subcases:
         case = {"subcase": number} if len(deck.static_subcases) > 1 else {}
         if model.has(*STRUCTURAL):
@@ -60,9 +60,7 @@ def _add_outputs(deck: Deck, drafted: DraftedDeck) -> None:
         drafted.add_output("displacement", case, result="displacement", reduce="max")
     if deck.solution == 105:
         drafted.add_output("buckling_factor", {}, result="buckling_factor")
-    modal = [
-        n for n in subcases if deck.control.value("METH", n) and deck.control.value("SUPE", n) in (None, "0")
-    ]
+    modal = [n for n in deck.modal_subcases if deck.control.value("SUPE", n) in (None, "0")]
     for number in modal if deck.solution == 103 else ():
         case = {"subcase": number} if len(modal) > 1 else {}
         drafted.add_output(

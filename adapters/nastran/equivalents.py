@@ -8,7 +8,7 @@ from math import pi
 
 from ..numbers import nastran_real
 from .axes import Axes
-from .bulk import Card, card_pattern, cards, edited, fields
+from .bulk import Card, card_pattern, cards, edited, matched_card
 from .constraints import Equation, averaging
 from .deck import Deck
 from .loads import Loads
@@ -42,7 +42,7 @@ def _without_idle_cards(deck: Deck) -> Deck:
     used = {card.label for card in deck.model.properties}
 
     def kept(match: re.Match[str]) -> str:
-        return match[0] if Card(match[1], fields(match[0])).label in used else ""
+        return match[0] if matched_card(match).label in used else ""
 
     return replace(deck, bulk=card_pattern(_MISREAD).sub(kept, deck.bulk))
 
@@ -70,7 +70,7 @@ def _with_nodal_loads(deck: Deck) -> Deck:
         sets |= {(card.name, card.text(0)) for card in chosen if card.name in _UNKNOWN_LOADS}
 
     def nodal(match: re.Match[str]) -> str:
-        card = Card(match[1], fields(match[0]))
+        card = matched_card(match)
         if (card.name, card.text(0)) not in sets:
             return "" if card.name in _UNKNOWN_LOADS else match[0]  # no subcase selects it
         rows = (row for forces in loads.forces(card) for row in zip(forces.grids, forces.values, strict=True))
@@ -119,7 +119,7 @@ def _with_boxes_as_pbars(deck: Deck) -> Deck:
     """
 
     def general(match: re.Match[str]) -> str:
-        card = Card(match[1], fields(match[0]))
+        card = matched_card(match)
         width, height, flange, web, added_mass = (card.real(index) for index in range(8, 13))
         inner_width, inner_height = width - 2 * web, height - 2 * flange
         if card.text(3) != "BOX" or flange == web or min(flange, web, inner_width, inner_height) <= 0:
@@ -161,7 +161,7 @@ def _with_rbe3_as_equations(deck: Deck) -> Deck:
     number = next(joined, selected or str(max(taken, default=0) + 1))
 
     def as_equations(match: re.Match[str]) -> str:
-        found = averaging(Card(match[1], fields(match[0])), axes)
+        found = averaging(matched_card(match), axes)
         return written(_mpc(number, equation) for equation in found) or match[0]
 
     note = "MYSTRAN can share out the load of an RBE3 wrongly, so it was given the RBE3's equations as MPC cards."

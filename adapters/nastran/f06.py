@@ -6,6 +6,10 @@ from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import islice
 
+import numpy as np
+
+from rbdoflow.arrays import Indices
+
 from ..fe.results import Table
 from ..numbers import leading_numbers, read_numbers
 from .rows import WIDTHS, Rows
@@ -74,6 +78,11 @@ class Printed:
     def unread(self, quantity: str, subcase: int) -> list[str]:
         """The titles of the tables that were not understood."""
         return [key[2] for key, read in self.tables.items() if key[:2] == (subcase, quantity) and not read]
+
+
+def rows_by_mode(table: Table) -> list[Indices]:
+    """The rows of each shape in a table of `MODE_SHAPES`. They come in the order of the modes, with rising grids."""
+    return np.split(np.arange(len(table.ids)), np.flatnonzero(np.diff(table.ids) <= 0) + 1)
 
 
 def read_f06(lines: Iterable[str], mode_shapes: bool = False) -> Printed:

@@ -19,7 +19,7 @@ from .axes import Axes
 from .bulk import Card
 from .control import Request
 from .deck import Deck
-from .f06 import MODE_SHAPES, Printed, read_f06
+from .f06 import MODE_SHAPES, Printed, read_f06, rows_by_mode
 from .model import BARS, RODS, SHELLS
 from .requests import COMMANDS
 from .sections import LAMINATES, area_and_added_mass, plies
@@ -59,10 +59,9 @@ class NastranHandover(NastranSolution):
         yield ids, at_each(output, rows, ids)
 
     def mode_shapes(self, output: Output) -> list[Field]:
-        """The shapes are printed in the order of the modes, each with rising grids."""
         roots = [root[0] for table in self._printed.modes for root in table.roots.values()]
         ids, values = self._shapes.ids.astype(np.intp), self._shapes.values[:, :3].copy()
-        shapes = np.split(np.arange(len(ids)), np.flatnonzero(np.diff(ids) <= 0) + 1)
+        shapes = rows_by_mode(self._shapes)
         if len(self._printed.modes) != 1 or len(shapes) != len(roots) or not len(ids):
             raise ValueError("the mode shapes cannot be told apart")
         axes = Axes(self._model)

@@ -11,7 +11,7 @@ from rbdoflow.evaluation.audit import Finding
 from rbdoflow.text import open_text
 
 from ..failures import ending, last_words
-from ..fe.audit import listed
+from ..fe.audit import first_of_each_kind, listed
 from ..fe.solver import Solver
 from . import honoured
 from .bulk import cards
@@ -61,10 +61,7 @@ def run_job(solver: Solver, deck: Deck, mode_shapes: bool = False) -> Job:
         printed, finished = _solve(solver, ran := ran.with_integration_order(), mode_shapes)
     _judge(printed, finished, ran)
     findings = [Finding("cards", "warning", note) for note in ran.notes]
-    kinds: dict[str, Finding] = {}  # a warning that is repeated for each element stands once
-    for finding in _warnings(solver, printed):
-        kinds.setdefault(re.sub(r" [-+\d.E]+\b", "", finding.message), finding)
-    return Job(ran, printed, [*findings, *kinds.values()])
+    return Job(ran, printed, [*findings, *first_of_each_kind(_warnings(solver, printed))])
 
 
 def _solve(solver: Solver, deck: Deck, mode_shapes: bool) -> tuple[Printed, Finished]:

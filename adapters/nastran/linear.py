@@ -10,7 +10,7 @@ import numpy as np
 from rbdoflow.arrays import Array, Indices
 
 from ..fe.slopes import Numbers
-from .bulk import Card, card_pattern, cards, fields
+from .bulk import Card, card_pattern, cards, matched_card
 from .deck import Deck
 from .laminate import plane_stiffness
 from .loads import LOAD_CARDS, Forces, Loads
@@ -151,7 +151,7 @@ def _frame(deck: Deck) -> tuple[str, str]:
     """All of a deck but the real numbers that are followed."""
 
     def without_reals(match: re.Match[str]) -> str:
-        card = Card(match[1], fields(match[0]))
+        card = matched_card(match)
         if card.name == "CONM2":
             return repr(card.with_fields({3: ""}))
         if card.name == "PBARL" and not is_line(card):

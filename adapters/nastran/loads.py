@@ -162,8 +162,7 @@ class Loads:
     @cached_property
     def _lumps(self) -> tuple[list[int], Array, Array]:
         grids, masses, offsets = mass.lumps(self._model, self.axes)
-        factor = next((c.real(1) for c in cards(self._model.bulk, "PARAM") if c.text(0) == "WTMASS"), 1.0)
-        return grids, masses * factor, offsets
+        return grids, masses * self._model.mass_factor, offsets
 
     def _of_the_mass(self, card: Card) -> Forces:
         grids, masses, offsets = self._lumps

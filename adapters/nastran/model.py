@@ -84,6 +84,11 @@ class Model:
         """Whether any card is made from the one before it, by ``=``. Such cards are not read here."""
         return bool(re.search(r"(?m)^=|^[CG]\w+.*=", self.bulk))
 
+    @property
+    def mass_factor(self) -> float:
+        """``PARAM,WTMASS``, by which the solver multiplies every mass."""
+        return next((card.real(1) for card in cards(self.bulk, "PARAM") if card.text(0) == "WTMASS"), 1.0)
+
     def has(self, *names: str) -> bool:
         return next(cards(self.bulk, *names), None) is not None
 

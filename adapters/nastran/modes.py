@@ -95,7 +95,7 @@ def _tables(output: Output, printed: Printed, deck: Deck) -> list[ModeTable]:
         )
     if output.result == "buckling_factor" and whole and not output.case:
         return whole
-    modal = [number for number in deck.control.subcases if deck.control.value("METH", number)]
+    modal = deck.modal_subcases
     if len(cases) == 1 and len(modal) > 1 and not printed.has_superelements:
         _refuse_unlabelled(output, whole, modal, deck)
     # MYSTRAN has one table, and does not say which subcase it belongs to.

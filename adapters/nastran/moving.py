@@ -22,7 +22,7 @@ from .axes import Axes
 from .bulk import Card, card_pattern, cards, edited, id_list
 from .control import Request
 from .deck import Deck
-from .f06 import MODE_SHAPES
+from .f06 import MODE_SHAPES, rows_by_mode
 from .job import run_job
 from .model import BARS, RODS, SHELLS, SOLIDS
 
@@ -116,11 +116,12 @@ class MovableDeck:
         printed = run_job(solver, replace(deck, control=control).with_lowest_modes(2 * count), True).printed
         factors = [table.roots[mode][0] for table in printed.modes for mode in sorted(table.roots)]
         table = printed.table("displacement", MODE_SHAPES)
-        starts = np.flatnonzero(np.diff(table.ids) <= 0) + 1
-        if len(starts) + 1 != len(factors) or not table.ids.size:
+        shapes = rows_by_mode(table)
+        if len(shapes) != len(factors) or not table.ids.size:
             raise ValueError(f"the solver did not print a shape for each of its {len(factors)} modes")
-        parts = zip(np.split(table.ids, starts), np.split(table.values[:, :3], starts), strict=True)
-        local = np.array([by_node(self._nodes, ids, values, 0.0) for ids, values in parts])
+        local = np.array(
+            [by_node(self._nodes, table.ids[rows], table.values[rows, :3], 0.0) for rows in shapes]
+        )
         axes = np.array([self._axes.directions(grid) for grid in self._nodes.tolist()])
         return Modes.sorted(np.array(factors), np.einsum("mni,nij->mnj", local, axes))
 

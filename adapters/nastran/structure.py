@@ -18,7 +18,7 @@ from ..fe.slopes import Gradient
 from .bulk import Card, cards
 from .control import Request
 from .deck import Deck
-from .f06 import MODE_SHAPES, Printed
+from .f06 import MODE_SHAPES, Printed, rows_by_mode
 from .linear import Batch, LinearModel
 from .loads import LOAD_CARDS
 from .plain import written
@@ -148,14 +148,13 @@ class NastranStructure(Structure[State]):
         return self._state(table), float(table.values[table.ids == load.node][0, load.column])
 
     def mode(self, output: Output, value: float) -> tuple[Mode[State], int]:
-        """The shapes are printed in the order of the modes, each with rising grids."""
         (found,) = self._printed.modes
         is_frequency, roots = output.result == "frequency", list(found.roots.values())
         place = [root[is_frequency] for root in roots].index(value)
         eigenvalues = [root[0] for root in roots]
         eigenvalue, case = eigenvalues.pop(place), self._loading_subcase(found.subcase)
         table = self._printed.table("displacement", MODE_SHAPES)
-        shapes = np.split(np.arange(len(table.ids)), np.flatnonzero(np.diff(table.ids) <= 0) + 1)
+        shapes = rows_by_mode(table)
         rows = shapes[place] if len(shapes) == len(roots) else shapes[0][:0]
         state = self._state(Table(table.ids[rows], table.values[rows]), eigenvalue if is_frequency else None)
         return Mode(state, eigenvalue, eigenvalues), case
@@ -190,8 +189,7 @@ class NastranStructure(Structure[State]):
         for batch in self._model.batches:
             if isinstance(batch.strains, Shells):
                 np.add.at(by_mass, batch.owner, batch.strains.beyond_lumps(state.at(batch.strains.grids)))
-        weight = next((c.real(1) for c in cards(self._deck.bulk, "PARAM") if c.text(0) == "WTMASS"), 1.0)
-        by_mass *= weight
+        by_mass *= self._deck.model.mass_factor
         total = float(by_mass @ masses)
         is_rough = misses(self.energy(state, state)[0], total * (state.eigenvalue or 0.0))
         return total, self.slopes.chain("mass", by_mass).roughly(is_rough)
