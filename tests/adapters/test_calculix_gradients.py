@@ -165,6 +165,39 @@ def test_a_truss_in_groups_with_two_loads_and_its_own_weight(tmp_path):
     assert set(priors) == {"s/r", "s/P"} and "f/r" not in derived
 
 
+def test_a_truss_whose_lowest_mode_moves_a_point_mass(tmp_path):
+    nodes = "".join(f"{n}, {x}, {y}, {z}\n" for n, (x, y, z) in enumerate(TEN_BAR_NODES, 1))
+    bars = "".join(f"{n}, {a}, {b}\n" for n, (a, b) in enumerate(TEN_BARS, 1))
+    # The mass is heavy enough to move more slowly than a bar twists. ccx stops at one on a bar's own node.
+    lump = (
+        "*NODE\n7, 720, 0, 0\n*ELEMENT, TYPE=MASS, ELSET=LUMP\n11, 7\n*MASS, ELSET=LUMP\n{{ 0.05 * m[2] }}\n"
+        "*EQUATION\n2\n7, 1, 1, 2, 1, -1\n2\n7, 2, 1, 2, 2, -1\n"
+    )
+    model = (
+        f"*NODE, NSET=NALL\n{nodes}*ELEMENT, TYPE=T3D2, ELSET=EALL\n{bars}{halves(10)}{MATERIALS}"
+        f"{sections('SOLID SECTION')}{lump}*BOUNDARY\n5, 1, 3\n6, 1, 3\nNALL, 3\n7, 3\n"
+    )
+    assert_close(tmp_path, model, 2, 2, {"t": [12, 7], "m": [1, 1, 1]})
+
+
+@pytest.mark.parametrize(
+    "kind", ["C3D8R", "S4R", "CPS4R", "CPE4R", "CAX3", "CAX4", "CAX4R", "CAX6", "CAX8", "CAX8R"]
+)
+def test_other_elements_have_a_gradient_of_their_mass(tmp_path, kind):
+    if kind == "S4R":
+        model, tip = twisted(kind)
+    elif kind == "C3D8R":
+        grid = Grid(kind, (2, 2, 2), lambda u, v, w: (100 * u, (20 - 8 * u) * v, 8 * w))
+        model, tip = cantilever(grid, sections("SOLID SECTION", "", ""), 3)
+    else:
+        grid = Grid(kind, (2, 2), lambda u, v: (10 + 100 * u, (30 - 10 * u) * v, 0))
+        model, tip = cantilever(grid, sections("SOLID SECTION", "3\n", "2\n"), 2)
+    deck = model.replace("m[0]", "1").replace("m[1]", "m") + static(f"*CLOAD\n{tip}, 1, 10\n")
+    point = {"m": 1} | ({"t": [3, 2]} if kind == "S4R" else {})
+    derived = errors(calculix(tmp_path, deck, {"mass": {"result": "mass"}}, point=point))[0]
+    assert derived == pytest.approx({f"mass/{name}": 0 for name in point}, abs=ACCURACY)
+
+
 def test_a_point_mass(tmp_path):
     grid = Grid("C3D20", (2, 1, 1), lambda u, v, w: (100 * u, 20 * v, 8 * w))
     model, tip = cantilever(grid, sections("SOLID SECTION", "", ""), 3)

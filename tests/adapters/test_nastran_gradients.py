@@ -64,15 +64,22 @@ def assert_close(tmp_path, bulk, tip, point):
         ("CQUAD4", 0.6, f"PARAM,QUAD4TYP,MITC4+\n{SHELLS}"),
         ("CTRIA3", 0.0, SHELLS),
         ("CQUAD4", 0.0, PLIES),
+        ("CQUAD4", 0.0, f"PARAM,QUAD4TYP,MITC4\n{SHELLS}"),
         ("CQUAD4K", 0.0, SHELLS),
         ("CTRIA3K", 0.0, SHELLS),
     ],
-    ids=["quadrilaterals", "twisted", "triangles", "plies", "CQUAD4K", "CTRIA3K"],
+    ids=["quadrilaterals", "twisted", "triangles", "plies", "MITC4", "CQUAD4K", "CTRIA3K"],
 )
 def test_shells(tmp_path, name, twist, cards):
     mesh, tip = cantilever(name, twist)
     priors = assert_close(tmp_path, mesh + cards, tip, {"t": [2, 1.5], "m": 1})
     assert priors["s/t"] < 0.2 or cards == PLIES
+
+
+def test_plies_on_triangles(tmp_path):
+    """They are thin, since the transverse shear of thicker ones leaves only priors."""
+    mesh, tip = cantilever("CTRIA3")
+    assert_close(tmp_path, mesh + PLIES, tip, {"t": [0.8, 0.6], "m": 1})
 
 
 @pytest.mark.parametrize(
@@ -118,6 +125,21 @@ def test_rods_with_a_point_mass_two_subcases_and_their_own_weight(tmp_path):
     assert max(derived.values()) < ACCURACY, derived
     assert set(priors) == {"s/A"}
     assert len(derived) == len(outputs) * len(point) - 1
+
+
+@pytest.mark.parametrize("has_panels", [False, True], ids=["rods", "shear panels"])
+def test_the_frequency_and_the_compliance_of_rods_and_shear_panels(tmp_path, has_panels):
+    grids = "".join(f"GRID,{n},,{x},{y},{z},,3456\n" for n, (x, y, z) in enumerate(TEN_BAR_NODES, 1))
+    rods = "".join(f"CROD,{n},1,{a},{b}\n" for n, (a, b) in enumerate(TEN_BARS[:6], 1))
+    diagonals = "".join(f"CONROD,{n},{a},{b},2,{{{{ t[1] }}}}\n" for n, (a, b) in enumerate(TEN_BARS[6:], 7))
+    # MYSTRAN gives a shear panel no mass, so its material has no density here.
+    panels = "CSHEAR,7,2,6,4,3,5\nCSHEAR,8,2,4,2,1,3\nPSHEAR,2,3,{{ t[1] / 100 }}\nMAT1,3,7.E4,,0.3\n"
+    bulk = f"{grids}{rods}{panels if has_panels else diagonals}PROD,1,1,{{{{ t[0] }}}}\nSPC1,1,12,5,6\n"
+    bulk += f"{MATERIALS}FORCE,1,2,,100.,0.,-1.,0.\nENDDATA\n"
+    point = {"t": [10, 5], "m": 1}
+    derived = errors(nastran(tmp_path, STATIC + bulk, {"c": {"result": "compliance"}}, point=point))[0]
+    derived |= errors(nastran(tmp_path, MODES + bulk, {"f": {"result": "frequency"}}, point=point))[0]
+    assert derived == pytest.approx(dict.fromkeys(("c/t", "c/m", "f/t", "f/m"), 0), abs=ACCURACY)
 
 
 def test_shear_panels_between_rods(tmp_path):
