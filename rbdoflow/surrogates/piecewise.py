@@ -105,6 +105,10 @@ class Piecewise:
             self.cost -= float(np.sort(behind, axis=0)[: 2 * runs.x.shape[1] + 2].sum())
 
     @property
+    def pieces(self) -> int:
+        return self._process.pieces
+
+    @property
     def form(self) -> Form:
         hyperparameters = tuple(self._process.hyperparameters.tolist())
         return Form(self._scale, self.join, tuple(self._labels.tolist()), hyperparameters, self._searched_at)

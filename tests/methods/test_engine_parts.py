@@ -33,6 +33,7 @@ from rbdoflow.reliability.active_learning.exploration import (
 )
 from rbdoflow.reliability.active_learning.limits import beta_of
 from rbdoflow.study import load_study
+from rbdoflow.surrogates.piecewise import Piecewise
 
 STUDY = {
     "design": {"b": {"lower": 0.3, "upper": 5, "start": 1}, "h": {"lower": 0.3, "upper": 5, "start": 1.6}},
@@ -131,6 +132,16 @@ def test_only_runs_of_other_designs_are_forgotten_and_the_check_then_looks_again
     assert surrogates.learning.looked_far_at is None
 
 
+def test_the_pieces_that_a_fit_may_lack_widen_the_interval(goal, program, rng, monkeypatch):
+    learned(goal, rng)
+    check = SolverCheck(goal.surrogates, goal.state.design, goal.interests(), Effort(60), rng)
+    assert check.run(lambda _: True) and not goal.surrogates.unseen_share
+    (smooth,) = check.estimates().values()
+    monkeypatch.setattr(Piecewise, "pieces", 10)
+    (kinked,) = check.estimates().values()
+    assert kinked.pf == smooth.pf and smooth.upper < 1.2 * smooth.pf < kinked.upper
+
+
 def test_a_look_that_still_surprises_is_repeated_by_the_next_check(goal, program, rng):
     program.function = lambda b, h, P: bending(b, h, P) * (1e3 if P < 0.7 else 1)
     interests = goal.interests(is_extrapolated=False)
@@ -182,16 +193,6 @@ def test_steps_around_a_run_on_the_flank_of_a_band_mostly_lead_into_it(rng):
     for width in (0.02, 0.2):
         steps = [around(np.zeros(4), np.arange(3), 8, rng)[:, 0] / width for _ in range(200)]
         assert np.mean([np.any((one > 0.25) & (one < 1.25)) for one in steps]) > 0.55
-
-
-def test_a_look_goes_where_a_failure_could_not_be_mistaken_for_curvature(rng):
-    def margin(u):
-        return 3 - u.sum(axis=1) / np.sqrt(8)
-
-    u = far_points(margin, 8, np.arange(8), 3.0, 16, rng)
-    is_telling = margin(u) > clear_errors(u)
-    assert is_telling.mean() > 0.8
-    assert (u[is_telling].max(axis=0) > 3.35).all() and (u[is_telling].min(axis=0) < -3.35).all()
 
 
 @pytest.mark.parametrize(("gain", "share"), [(1e-3, 2), (0.1, 0)])

@@ -158,7 +158,8 @@ class Goal:
         """
         if not self.reserve:
             return {}
-        options, own = settings(), np.minimum([errors.get(i, 0.0) for i in self.aims], NEAR)
+        options, unseen = settings(), self.surrogates.unseen_share
+        own = np.minimum([np.hypot(errors[i], unseen) if i in errors else 0.0 for i in self.aims], NEAR)
         binds = np.array([assessment.betas[i] < aim + NEAR for i, aim in self.aims.items()], dtype=bool)
         worst = np.sqrt(2 * np.log(max(binds.sum(), 1)))
         sampling = np.minimum(

@@ -95,6 +95,8 @@ class Settings:
     """The most times that one check looks far out for a failure region."""
     spread_runs: int = 4
     """Each look also has so many runs that are spread through the region that seems safe."""
+    unseen_per_piece: float = 0.015
+    """For each piece beyond the second. Among a dozen like flaws, a fit lacks one or two, or a sixth of pf."""
     most_checks: int = 8
     """The most designs that are checked and repaired."""
     waste: float = 0.04

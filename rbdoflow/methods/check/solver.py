@@ -16,10 +16,8 @@ from rbdoflow.methods.adaptive.rounds import Round
 from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.methods.check.surface_test import SMALLEST, SurfaceTest
 from rbdoflow.reliability.active_learning.exploration import (
-    CLEAR,
     around,
     beside,
-    clear_errors,
     far_points,
     likes,
     spread_points,
@@ -50,8 +48,11 @@ EXPLORING_BATCHES = 8
 """The runs that are left over are spent in so many rounds, unless one brings a surprise."""
 CLOSER_LOOKS, CLOSER_RUNS = 2, 8
 """The last of them lie around the run that was predicted worst, which may be on the flank of a resonance."""
-CLOSE = 1.5
-"""A surprise leaves less than this of a margin, in beta."""
+CLEAR, CLOSE = 1.0, 1.5
+"""A surprise takes more than the first off a margin, and leaves less than the second. Both are in beta.
+
+Curvature far out often passes for one. A bar that rises with the distance saves those runs, but lets kinks through.
+"""
 LUCKY_HIT = 0.025
 """A region that a sample hits has at least this share of the weight of that hit, 39 times in 40."""
 ASSUMPTION = (
@@ -300,8 +301,7 @@ class SolverCheck:
         scores = np.nan_to_num(scores, nan=SURPRISE + 1) * worse
         scores *= ~(np.isnan(observed) & (predicted.broken_chance > 0.5))
         surprises = scores * (predicted.mean > 0) * (scores > SURPRISE)
-        surprises *= observed < np.minimum(predicted.mean / 2, predicted.mean - clear_errors(u)[:, None])
-        surprises *= observed < CLOSE
+        surprises *= (observed < np.minimum(predicted.mean / 2, predicted.mean - CLEAR)) & (observed < CLOSE)
         if not learns_all_worse and not surprises.any():
             self._surrogates.learn(runs.inputs(np.asarray(np.isnan(observed).any(axis=1))))
             return False

@@ -139,6 +139,7 @@ class SurfaceTest:
             return self._bound(k, runs)
         scatter, branches = self.assessment.margins.scatter, self.assessment.limits.branches(k)
         error = scatter.relative_error(branches, one.sample.level) if scatter else 0.0
+        error = float(np.hypot(error, self.assessment.margins.surrogates.unseen_share))
         return validated(one.sample, one.predicted, self._calibration, k, error)
 
     def _bound(self, k: int, runs: int) -> Interval:

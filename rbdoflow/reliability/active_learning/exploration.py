@@ -19,9 +19,8 @@ CANDIDATES, PLANES = 1500, 400
 MOST_AXES = 20
 """A point leaves the origin along about so many at most. Further out, every smooth model surprises."""
 MASKED = 0.15
-"""The worth of a point that is expected to be close to failing, or extremely safe: little that is new shows there."""
-CLEAR, CLEAR_PER_DISTANCE = 1.0, 0.25
-"""A smooth model is seldom mispredicted by more than the first, in beta, or by this share of a point's distance."""
+"""The worth of a point that is expected to fail anyway, or to be extremely safe: little that is new shows there."""
+LEAST_MARGIN = 0.3
 WAY_BACK = (0.8, 0.65, 0.5, 0.35)
 """Shares of the way out to a surprise. A jump and a kink differ along it, though not at its end."""
 MOST_WAYS, SAME_WAY = 2, 0.5
@@ -63,11 +62,6 @@ def spread_points(dim: int, axes: Indices, count: int, rng: np.random.Generator)
     return u
 
 
-def clear_errors(u: Array) -> Array:
-    """For each point, the least error in a margin that curvature alone is unlikely to explain."""
-    return np.maximum(CLEAR_PER_DISTANCE * np.linalg.norm(u, axis=-1), CLEAR)
-
-
 def far_points(
     margin: Callable[[Array], Array],
     dim: int,
@@ -95,7 +89,7 @@ def far_points(
     unseen = np.r_[np.full(2 * size, 1 / (2 * size)), np.full(PLANES, 1 / PLANES)]
 
     predicted = margin(u)
-    worth = np.where((predicted > clear_errors(points)) & (predicted < 2 * reach), 1.0, MASKED)
+    worth = np.where((predicted > LEAST_MARGIN) & (predicted < 2 * reach), 1.0, MASKED)
     crosses, chosen = (points @ normals.T > beta + BEYOND / 2) * worth[:, None], list[int]()
     for _ in range(EXCHANGES * count):
         if len(chosen) == count:
