@@ -24,13 +24,7 @@ from rbdoflow.methods.baseline import first_state
 from rbdoflow.methods.check.solver import Effort, SolverCheck
 from rbdoflow.methods.state import Analysis
 from rbdoflow.problem import Problem
-from rbdoflow.reliability.active_learning.exploration import (
-    around,
-    clear_errors,
-    far_points,
-    spread,
-    spread_points,
-)
+from rbdoflow.reliability.active_learning.exploration import around, spread, spread_points
 from rbdoflow.reliability.active_learning.limits import beta_of
 from rbdoflow.study import load_study
 from rbdoflow.surrogates.piecewise import Piecewise
