@@ -17,7 +17,7 @@ from .loads import LOAD_CARDS, Forces, Loads
 from .mass import grids_and_offsets, per_size
 from .model import FLAT_SHELLS, SPRINGS, STRUCTURAL, Model
 from .sizes import sizes
-from .stiffness import SHELL_PROPERTIES, is_line, of_line, of_shell
+from .stiffness import SHELL_PROPERTIES, fibres, is_line, of_line, of_shell, unread_materials
 from .strains import Lines, Shells
 from .warping import has_tied_shells
 
@@ -26,6 +26,19 @@ _FOLLOWED = card_pattern(
 )
 # Strains and supports that do not scale with the load, and masses that belong to no property.
 _NOT_FOLLOWED = ("SPCD", "DEFORM", "SUPORT1?", "NSML?1?", "DMIG", "SEBULK", "CSUPER")
+# The fields whose reals may change: those that the numbers hold, and those that change no result without a
+# temperature (expansion, damping and allowable stresses). On the other followed cards, that is all of them.
+_FREE_FIELDS: dict[str, Collection[int]] = {
+    "PSHELL": (2, 4, 6, 7, 8, 9),
+    "PSHEAR": (2, 3),
+    "PROD": (2, 3, 5),
+    "CONROD": (4, 5, 7),
+    "PBAR": (*range(2, 7), *range(8, 18)),
+    "MAT1": range(1, 12),
+    "MAT2": range(1, 17),
+    "MAT8": (*range(1, 5), *range(7, 19)),
+}
+_FIELD_ROUNDING = 2e-4  # of a ratio of two small fields, which hold as few as five digits
 
 
 @dataclass(frozen=True)
@@ -54,7 +67,7 @@ class LinearModel:
     def read(self, text: str) -> Numbers | None:
         """Those of another deck; None unless it differs from this one only in them."""
         other = Deck.parse(text)
-        if _frame(other) != self._frame:
+        if _frame(other) != self._frame or not _fibres_follow(self.model, other.model):
             return None
         loads = Loads(other.model)
         return self._numbers(other.model, {case: _forces(other, loads, case) for case in self._cases})
@@ -149,6 +162,7 @@ def _require_known(deck: Deck) -> None:
 
 def _frame(deck: Deck) -> tuple[str, str]:
     """All of a deck but the real numbers that are followed."""
+    unread = unread_materials(deck.model)
 
     def without_reals(match: re.Match[str]) -> str:
         card = matched_card(match)
@@ -156,6 +170,22 @@ def _frame(deck: Deck) -> tuple[str, str]:
             return repr(card.with_fields({3: ""}))
         if card.name == "PBARL" and not is_line(card):
             return match[0]
-        return repr([card.name, *("." if "." in text else text for text in card.fields)])
+        if card.name.startswith("MAT") and card.integer(0) in unread:
+            return match[0]
+        free = _FREE_FIELDS.get(card.name, range(len(card.fields)))
+        return repr(
+            [card.name, *("." if "." in text and n in free else text for n, text in enumerate(card.fields))]
+        )
 
     return str(deck.control), _FOLLOWED.sub(without_reals, deck.bulk)
+
+
+def _fibres_follow(model: Model, other: Model) -> bool:
+    """Whether the places of the stresses stay as they are, or else move in proportion to their section."""
+    for (size, places), (new_size, moved) in zip(fibres(model), fibres(other), strict=True):
+        scales = size != new_size and np.allclose(
+            moved * size, places * new_size, rtol=_FIELD_ROUNDING, atol=0
+        )
+        if not (scales or np.array_equal(moved, places)):
+            return False
+    return True

@@ -1,12 +1,13 @@
 """The stiffness and the strength of a property's section, from its card and its materials."""
 
+from collections.abc import Iterator
 from math import pi
 
 import numpy as np
 
 from rbdoflow.arrays import Array
 
-from .bulk import Card
+from .bulk import Card, cards
 from .laminate import plane_stiffness, turn
 from .model import Model
 from .sections import LAMINATES, dimension_fields, plies, shape
@@ -18,6 +19,28 @@ _SHAPES = ("ROD", "TUBE", "TUBE2", "BAR", "BOX", "I", "T")
 def is_line(card: Card) -> bool:
     """Whether it is the property of a rod or a bar whose stiffness is known."""
     return card.name in ("PROD", "CONROD", "PBAR") or (card.name == "PBARL" and shape(card) in _SHAPES)
+
+
+def fibres(model: Model) -> Iterator[tuple[float, Array]]:
+    """Each size that stands in a section's strength for the places of its stresses, with those places."""
+    for card in cards(model.bulk, "PSHELL", "PBAR"):
+        if card.name == "PSHELL":
+            yield card.real(2), np.array([card.real(8), card.real(9)])
+        else:
+            yield from ((np.abs(places).max(), places) for places in _stress_points(card).T)
+
+
+def _stress_points(card: Card) -> Array:
+    """The y and z of a PBAR's points C, D, E and F."""
+    return np.reshape([card.real(field) for field in range(8, 16)], (4, 2))
+
+
+def unread_materials(model: Model) -> set[int]:
+    """Those that `of_shell` misses: a PSHELL's MID4, and a MAT2 as its MID3, unless they are also a MID1 or MID2."""
+    shells = list(cards(model.bulk, "PSHELL"))
+    anisotropic = {card.integer(0) for card in cards(model.bulk, "MAT2")}
+    missed = {card.integer(10) for card in shells} | ({card.integer(5) for card in shells} & anisotropic)
+    return missed - {card.integer(field) for card in shells for field in (1, 3)}
 
 
 def of_shell(model: Model, card: Card) -> tuple[Array, Array]:
@@ -62,7 +85,7 @@ def of_line(model: Model, card: Card) -> tuple[Array, Array]:
         )
     elif card.name == "PBAR":
         area, torsion, inertias = card.real(2), card.real(5), np.array([card.real(3), card.real(4)])
-        reach = np.abs(np.reshape([card.real(field) for field in range(8, 16)], (4, 2))).max(axis=0)
+        reach = np.abs(_stress_points(card)).max(axis=0)
         factors = np.array([card.real(16), card.real(17)])
     else:
         area, torsion = (card.real(field + 2 * (card.name == "CONROD")) for field in (2, 3))

@@ -1,7 +1,11 @@
 """The gradients that are derived from one MYSTRAN run, against central differences of further runs."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+from rbdoflow.adapters.nastran.deck import Deck
+from rbdoflow.adapters.nastran.linear import LinearModel
 from support.decks import TEN_BAR_NODES, TEN_BARS, solver_model
 from support.nastran_decks import strip
 from support.sizing import errors, stored
@@ -174,3 +178,38 @@ def test_compliance_is_the_work_of_the_loads_and_a_heated_model_has_no_gradient(
     assert run["derived"]["c"]["x"]["slopes"] == pytest.approx([2 * run["outputs"]["c"] / 30], rel=1e-4)
     heated = deck.replace("BEGIN BULK", "TEMP(LOAD) = 5\nBEGIN BULK\nTEMPD,5,20.")
     assert stored(nastran(tmp_path, heated, {"c": {"result": "compliance"}}))["derived"] == {}
+
+
+BAR = "GRID,1,,0.,0.,0.\nGRID,2,,100.,0.,0.\nCBAR,1,1,1,2,0.,1.,0.\nSPC1,1,123456,1\nFORCE,1,2,,1.,0.,1.,1.\n"
+SHEET = cantilever("CQUAD4", cells=1)[0] + "PSHELL,2,1,1.,1\nFORCE,1,6,,1.,0.,0.,1.\n"
+
+
+@pytest.mark.parametrize(
+    ("bulk", "is_followed"),
+    [
+        (BAR + "PBAR,1,1,10.,60.,40.,50.\n,1.,1.\n,,,{x}", False),
+        (BAR + "PBAR,1,1,10.,60.,40.,50.\n,{x},1.,-9.,1.", False),
+        (BAR + "PBAR,1,1,10.,60.,40.,50.\n,{x},1.,-{half},1.", True),
+        (BAR + "PBAR,1,1,{x},60.,40.,50.\n,1.,1.\n,,,5.", True),
+        (SHEET + "PCOMP,1\n,3,1.,0.\nMAT8,3,1.E5,9000.,0.3,5000.,{x},3000.", False),
+        (SHEET + "PCOMP,1\n,3,1.,0.\nMAT8,3,1.E5,9000.,0.3,5000.,3000.,{x}", False),
+        (SHEET + "PCOMP,1\n,3,1.,0.\nMAT8,3,1.E5,9000.,0.3,{x},3000.,3000.,{x}", True),
+        (SHEET + "PSHELL,1,1,2.,1\n,-1.,{half}", False),
+        (SHEET + "PSHELL,1,1,{x},1\n,-1.,1.", True),
+        (SHEET + "PSHELL,1,1,{x},1\n,-{half},{half}", True),
+        (SHEET + "PSHELL,1,1,2.,1,,3\nMAT2,3,{x},0.,,{x}", False),
+    ],
+    ids=["I12", "one point", "all points", "area", "G1Z", "G2Z", "G12", "Z2", "T", "T with Z", "MID3"],
+)
+def test_a_field_that_is_not_followed_gives_no_numbers(bulk: str, is_followed: bool) -> None:
+    first, second = (
+        f"{STATIC}{bulk.format(x=x, half=x / 2)}\nMAT1,1,2.E5,,0.3\nENDDATA\n" for x in (2.0, 2.02)
+    )
+    assert (LinearModel(Deck.parse(first), [1]).read(second) is not None) == is_followed
+
+
+def test_the_product_of_inertia_gets_no_gradient_and_the_modulus_keeps_its_own(tmp_path: Path) -> None:
+    deck = STATIC + BAR + "PBAR,1,1,10.,60.,40.,50.\n,1.,1.\n,,,{{ I12 }}\nMAT1,1,{{ E }},,0.3\nENDDATA\n"
+    run = stored(nastran(tmp_path, deck, {"c": {"result": "compliance"}}, point={"I12": 20, "E": 2e5}))
+    assert set(run["derived"]["c"]) == {"E"}
+    assert run["derived"]["c"]["E"]["slopes"] == pytest.approx([-run["outputs"]["c"] / 2e5], rel=1e-4)
