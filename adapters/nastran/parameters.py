@@ -136,7 +136,7 @@ def _applied_sets(deck: Deck) -> set[str]:
     """Decks that share their bulk data hold each other's loads. The modes of SOL 103 ignore a load."""
     control, loads = deck.control, Loads(deck.model)
     static = deck.static_subcases or [n for n in control.subcases if not control.value("METH", n)]
-    return {number for subcase in static for number in loads.factors(control.value("LOAD", subcase))}
+    return {number for subcase in static for number in loads.factors(control.value(r"LOAD\b", subcase))}
 
 
 def _name_sections(entries: list[_Entry], titles: dict[str | Line, str], deck: Deck, names: Names) -> None:

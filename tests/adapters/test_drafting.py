@@ -1,9 +1,12 @@
 """`rbdoflow init --deck`: from a deck as a pre-processor writes it to a study, with no edit to the deck."""
 
 from math import exp, log, pi
+from pathlib import Path
 
 import pytest
 from pytest import approx
+from rbdoflow.adapters.nastran.deck import Deck
+from rbdoflow.adapters.nastran.parameters import _applied_sets
 from support import calculix_decks, calculix_theory, cli, nastran_decks, nastran_theory
 from support.bundled import outputs
 
@@ -265,3 +268,9 @@ def test_a_warped_mesh_gets_the_element_that_mystran_needs_for_it(tmp_path, rise
     init(tmp_path / "study", None, tmp_path / "plate.bdf")
     for name in ("plate.bdf.j2", "study.yaml"):
         assert ("PARAM,QUAD4TYP,MITC4+" in (tmp_path / "study" / name).read_text()) == is_added
+
+
+def test_a_loadset_is_not_taken_for_the_load(tmp_path: Path) -> None:
+    deck = nastran_decks.strip("PSHELL,1,1,2.,1\nFORCE,1,9,,7.,0.,0.,1.\nFORCE,5,9,,11.,0.,0.,1.", "$ {}")
+    deck = deck.replace("BEGIN BULK", "LOADSET = 5\nBEGIN BULK")
+    assert _applied_sets(Deck.parse(deck)) == {"1"}
