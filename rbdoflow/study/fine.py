@@ -29,7 +29,7 @@ def with_fine_forms(study: Study, build: Callable[[Node], Study]) -> Study:
     if not forms:
         return study
     # A fine form may read more than its model, and what it reads must be known before the model's turn.
-    return replace(study, fine_forms=forms, order=_order(study, forms))
+    return replace(study, fine_forms=forms, order=_order(replace(study, fine_forms=forms)))
 
 
 def _fine_document(study: Study, name: str) -> Node:
@@ -88,11 +88,15 @@ def _refuse_mismatch(study: Study, form: Study, name: str) -> None:
         )
 
 
-def _order(study: Study, forms: dict[str, Study]) -> tuple[str | Model, ...]:
+def _order(study: Study) -> tuple[str | Model, ...]:
     """The study's own order, with each model moved behind all that its fine form reads."""
     order = list(study.order)
-    for name, form in forms.items():
-        needed = form.roots(form.models[name].inputs)
+    for name, form in study.fine_forms.items():
+        # Through the other fine forms too, so that no model moves ahead of what its own fine form reads.
+        needed = study.roots(form.models[name].inputs)
+        if own := needed.intersection(study.models[name].outputs):
+            message = f"the model needs its own output '{min(own)}', through the inputs of another fine form"
+            raise study.error(("models", name, "fine"), f"{message}. Remove an input of one of them")
         before = [
             one for one in order if (one in needed if isinstance(one, str) else needed & set(one.outputs))
         ]
