@@ -73,7 +73,7 @@ class Session:
         """Share the cores between the points of a sweep that can run side by side; one solver run must fit."""
         cases = [case for case in self.plan.cases if not Path(case.name, records.VERIFY).exists()]
         unfinished = len(cases[:1]) + sum(not case.study.method.warm_start for case in cases[1:])
-        one_run = max((model.cores for model in self.case(wildcards).study.models.values()), default=1)
+        one_run = max((model.cores for model in self.case(wildcards).study.models_and_fine_forms), default=1)
         return max(self.cores // max(unfinished, 1), one_run)
 
     def run_stage(

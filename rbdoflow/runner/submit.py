@@ -46,7 +46,7 @@ def submit(plan: Plan, cores: int, sbatch_arguments: Sequence[str] = ()) -> str:
 
 def _resources(plan: Plan, cores: int, given: Sequence[str]) -> list[str]:
     """One task for each run at once. A task never spans nodes, so each fits the widest model."""
-    models = [model for case in plan.cases for model in case.study.models.values()]
+    models = [model for case in plan.cases for model in case.study.models_and_fine_forms]
     widest = max((model.cores for model in models), default=1)
     options = [f"--ntasks={max(1, cores // widest)}", f"--cpus-per-task={widest}"]
     per_core = max((math.ceil(model.memory / model.cores) for model in models if model.memory), default=0)

@@ -14,6 +14,7 @@ from rbdoflow.files import files_under, plain
 from rbdoflow.stages import records
 from rbdoflow.stages.plan import Plan, make_plan
 from rbdoflow.study import Study
+from rbdoflow.study.fine import fine_name
 from rbdoflow.version import __version__
 
 NAME = "provenance.json"
@@ -55,11 +56,18 @@ def _software(plan: Plan) -> dict[str, Any]:
 
 def _files(study: Study) -> dict[str, str]:
     """Hash the study, its data and the models' `files`. Templates and scripts are in the adapters' settings."""
-    listed = [path for model in study.models.values() for path in model.files]
+    listed = [path for model in study.models_and_fine_forms for path in model.files]
     listed += [v.data.file for v in study.random.values() if v.data and v.data.file]
     listed += [v.table.file for v in study.discrete.values() if v.table]
     paths = [study.path, *listed, *(inner for path in listed for inner in files_under(path))]
     return {os.path.relpath(path, study.path.parent): content_hash(path) for path in paths if path.is_file()}
+
+
+def _adapters(study: Study) -> dict[str, Any]:
+    """The settings of each model's adapter, and of each fine form's."""
+    owners = [(name, name, study) for name in study.models]
+    owners += [(fine_name(name), name, form) for name, form in study.fine_forms.items()]
+    return {label: build_adapter(one.models[name], one).fingerprint() for label, name, one in owners}
 
 
 def _describe(plan: Plan) -> dict[str, Any]:
@@ -73,7 +81,7 @@ def _describe(plan: Plan) -> dict[str, Any]:
         "study": study.resolved(),
         "files": _files(study),
         "models": plan.cases[0].fingerprints,
-        "adapters": {name: build_adapter(model, first).fingerprint() for name, model in first.models.items()},
+        "adapters": _adapters(first),
         "cases": [{"folder": c.name, "values": c.values, "digest": c.digest} for c in plan.cases],
         "earlier_results": sorted(
             f"{EARLIER}/{path.parent.name}" for path in plan.folder.glob(f"{EARLIER}/*/{NAME}")

@@ -87,6 +87,11 @@ class Study:
         return [name for model in self.models.values() for name in model.outputs]
 
     @property
+    def models_and_fine_forms(self) -> list[Model]:
+        """All that may be run. A fine form has the name of its model."""
+        return [*self.models.values(), *(form.models[name] for name, form in self.fine_forms.items())]
+
+    @property
     def correlated(self) -> set[str]:
         """The random variables that ``correlation`` names, whole or by an element."""
         return {label.partition("[")[0] for pair in self.correlation for label in pair[:2]}
