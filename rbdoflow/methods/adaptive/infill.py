@@ -133,8 +133,10 @@ class Infill:
     def span(self, group: ComparisonGroup, most: float) -> None:
         """The same for the models of a question that the search had no need to ask."""
         missing = max((self._surrogates.unspanned(m) for m in group.models if not m.cheap), default=0)
-        if count := int(min(self._waiting.filled(max(missing + 1, FEWEST_RUNS)), most - 3) * bool(missing)):
-            u = self._first_points(max(count, 1))[1]
+        # The point at the means and its two twins come on top of the count.
+        count = int(min(self._waiting.filled(max(missing + 1, FEWEST_RUNS)), most - 3))
+        if missing and count > 0:
+            u = self._first_points(count)[1]
             u = np.vstack([self._problem.prior.random.mean_point(self._design), u])
             self._run_group(group, self._design, u)
 
