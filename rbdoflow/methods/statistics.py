@@ -37,6 +37,11 @@ ROUGH = (
     "The statistics of {name} are rough: after {runs} runs its surrogate still errs by {share:.0%} of its scatter."
     " Raise verify.runs."
 )
+NO_INDICES = (
+    "No Sobol indices are given for {names}: with so few runs, their error could span their whole range of 0 to 1."
+    " Raise verify.runs or method.max_runs."
+)
+NO_RUNS = "No statistics are given: method.max_runs or verify.runs leaves too few runs."
 UNDEFINED = "The statistics of {name} leave out the {share:.2g} of the probability at which it is undefined."
 FAILED = "{count} of the runs for the statistics failed. The surrogate stands in for the model there."
 
@@ -81,6 +86,9 @@ class Statistics:
     def describe(self, most_runs: int) -> dict[str, Entry]:
         """`most_runs` includes those that the infill has spent."""
         self._infill.span(self._group, most_runs - self._infill.spent)
+        if not self._belief.knows(self._group):
+            self.warnings.append(NO_RUNS)
+            return {}
         self._infill.answer(self._need, np.inf, most_runs)
         self.warnings += [FAILED.format(count=self._failed)] * bool(self._failed)
         belief, accuracy = self._belief, self._accuracy()[0]
@@ -104,6 +112,10 @@ class Statistics:
                 self.warnings.append(
                     ROUGH.format(name=label, runs=accuracy.runs, share=entry["surrogate_error"])
                 )
+        unknown = [k for k, one in entries.items() if any(i["first"] is None for i in one["sobol"].values())]
+        if unknown:
+            more = f" and {len(unknown) - 3} more" * (len(unknown) > 3)
+            self.warnings.append(NO_INDICES.format(names=", ".join(unknown[:3]) + more))
         return entries
 
     def _values(self, u: Array, respond: Respond | None = None) -> Array:
@@ -193,15 +205,19 @@ class Statistics:
     def _indices(
         self, sobol: dict[tuple[str, ...], Array], k: int, share: float, runs: int
     ) -> dict[str, Entry]:
-        """Each member of a group has the indices of the whole group. An input that is not read has none."""
+        """Each member of a group has the indices of the whole group. An input that is not read has none.
+
+        An index lies between 0 and 1, so the figures are None if the surrogate may put one off by 1 or more.
+        """
         keys = ("first", "total", "first_error", "total_error")
         entries: dict[str, Entry] = {
             label: dict.fromkeys(keys, 0.0) | {"group": None} for label in _variables(self._problem).labels
         }
+        is_known = index_error(np.array(share), runs) < 1
         for labels, blocks in sobol.items():
             indices = blocks[:, :, k].mean(axis=0).clip(0.0, 1.0)
             errors = np.hypot(half_width(blocks[:, :, k]), index_error(np.array(share), runs, indices))
-            figures = dict(zip(keys, [*indices, *errors], strict=True))
+            figures = dict(zip(keys, [*indices, *errors] if is_known else [None] * 4, strict=True))
             entries |= dict.fromkeys(labels, figures | {"group": list(labels) if len(labels) > 1 else None})
         return entries
 

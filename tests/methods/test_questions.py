@@ -1,6 +1,7 @@
 """Observations, measures and statistics in whole studies. The right values are closed forms."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pytest
@@ -187,7 +188,7 @@ def test_too_few_runs_make_statistics_rough_and_say_so():
         study, {"box": lambda X, Y: {"shown": X, "load": np.sin(4 * X) * np.cos(3 * Y) + Y / 3}}
     )
     assert summary.runs.verify <= 18 and warns(summary, "statistics of load are rough")
-    assert summary.statistics.load.sobol.X.total_error > 0.1
+    assert summary.statistics.load.sobol.X.total is None and warns(summary, "No Sobol indices")
 
 
 def test_inputs_that_depend_on_each_other_are_one_group():
@@ -206,3 +207,35 @@ def test_inputs_that_depend_on_each_other_are_one_group():
     assert y.histogram.probabilities[1:-1] == pytest.approx(
         np.diff(norm.cdf(y.histogram.edges, 10, 6**0.5))[1:-1], abs=3e-3
     )
+
+
+def sized_with_statistics(**sections: Any) -> Any:
+    study = {
+        "random": {"X": normal(10, 1), "Y": normal(5, 1)},
+        "design": {"d": {"lower": 1, "upper": 5}},
+        "models": {"m": {"inputs": ["X", "Y", "d"], "outputs": ["a"]}},
+        "objective": "d",
+        "constraints": {"c": "a <= 6"},
+        "statistics": ["a"],
+    }
+    return rbdoflow.solve(study | sections, {"m": lambda X, Y, d: {"a": (X + 2 * Y) / d}})
+
+
+def test_statistics_keep_to_max_runs() -> None:
+    assert runs(sized_with_statistics(method={"max_runs": 4})) == 4
+
+
+def test_statistics_of_a_model_for_which_no_run_is_left_are_not_given() -> None:
+    models = {name: {"inputs": ["X", "Y"], "outputs": [name]} for name in ("shown", "load")}
+    summary = rbdoflow.solve(
+        BOX | {"models": models, "observed": GAUGE, "statistics": ["load"], "verify": {"runs": 20}},
+        {"shown": lambda X, Y: {"shown": X + np.sin(3 * X * Y)}, "load": lambda X, Y: {"load": X + Y}},
+    )
+    assert summary.runs.verify <= 20 and warns(summary, "No statistics are given")
+
+
+def test_one_run_gives_no_sobol_indices_and_says_why() -> None:
+    summary = sized_with_statistics(verify={"runs": 1})
+    for index in summary.statistics.a.sobol.values():
+        assert [index.first, index.total, index.first_error, index.total_error] == [None] * 4
+    assert warns(summary, "No Sobol indices are given for a")
