@@ -87,7 +87,8 @@ def with_final_baseline(problem: Problem, state: State[Any]) -> State[Any]:
         return state
     spent = problem.evaluator.ledger.totals()["search"]
     most = min(max(settings().baseline_share * spent, FEWEST_BASELINE_RUNS), MOST_BASELINE_RUNS)
-    most = min(most, left_of_max_runs(problem, state.learning.check_runs) // len(problem.models))
+    if np.isfinite(left := left_of_max_runs(problem, state.learning.check_runs)):
+        most = min(most, left // len(problem.models))
     return _with_estimate(problem, state, int(most) * (state.status is Status.CONVERGED))
 
 
