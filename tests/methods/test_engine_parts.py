@@ -15,6 +15,7 @@ from rbdoflow.methods.adaptive.goal import Goal
 from rbdoflow.methods.adaptive.infill import Infill
 from rbdoflow.methods.adaptive.landscape import Landscape
 from rbdoflow.methods.adaptive.models import Surrogates
+from rbdoflow.methods.adaptive.repair import Acceptance
 from rbdoflow.methods.adaptive.restoration import towards_safety
 from rbdoflow.methods.adaptive.scatter import Scatter
 from rbdoflow.methods.adaptive.settings import settings, tuned
@@ -134,6 +135,15 @@ def test_the_pieces_that_a_fit_may_lack_widen_the_interval(goal, program, rng, m
     monkeypatch.setattr(Piecewise, "pieces", 10)
     (kinked,) = check.estimates().values()
     assert kinked.pf == smooth.pf and smooth.upper < 1.2 * smooth.pf < kinked.upper
+
+
+@pytest.mark.parametrize(("promised", "is_off"), [(0.0, True), (0.2, False)])
+def test_a_design_goes_on_if_the_limit_that_stopped_its_step_does_not_bind(goal, promised, is_off):
+    state, (event,) = goal.state, goal.aims
+    analysis = Analysis(state.design, np.ones(1), np.empty(0), {}, state.design, sampled={event: 3.7})
+    memory = replace(state.method_state, step=replace(STEP, predicted=np.array([9.0, promised])))
+    goal = Goal(goal.surrogates, goal.choices, replace(state, analysis=analysis).keeping(memory))
+    assert Acceptance(goal).is_off({event: 3.7}) is is_off
 
 
 def test_a_look_that_still_surprises_is_repeated_by_the_next_check(goal, program, rng):

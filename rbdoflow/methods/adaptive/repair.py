@@ -26,6 +26,10 @@ class Acceptance:
         self._bias = goal.state.method_state.bias
         self._is_thrifty = goal.state.learning.checks < THRIFTY_CHECKS and bool(goal.choices.continuous.any())
         near = [i for i, aim in goal.aims.items() if self._sampled[i] < aim + BINDING]
+        if not near and (step := goal.state.method_state.step):
+            # The step stopped at limits that the design's own sample does not find, so there is still room.
+            margins = step.predicted[len(step.predicted) - len(goal.aims) :]
+            near = [i for i, margin in zip(goal.aims, margins, strict=True) if margin < BINDING]
         self._binding = near if goal.choices.continuous.any() else []
 
     def is_short(self, betas: Betas) -> bool:
