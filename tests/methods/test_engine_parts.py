@@ -25,7 +25,7 @@ from rbdoflow.methods.baseline import first_state
 from rbdoflow.methods.check.solver import Effort, SolverCheck
 from rbdoflow.methods.state import Analysis
 from rbdoflow.problem import Problem
-from rbdoflow.reliability.active_learning.exploration import around, spread, spread_points
+from rbdoflow.reliability.active_learning.exploration import around, missing_likes, spread, spread_points
 from rbdoflow.reliability.active_learning.limits import beta_of
 from rbdoflow.study import load_study
 from rbdoflow.surrogates.piecewise import Piecewise
@@ -216,6 +216,17 @@ def test_a_constraint_that_short_steps_keep_breaking_is_held_tighter(program, rn
             goal = Goal(surrogates, choices, state)
         after = Landscape(goal, state.design, 0.02).certain(state.design[None])[0, 1]
     assert before - after == pytest.approx(0.1 * share)
+
+
+@pytest.mark.parametrize(("known", "missing"), [(2, []), (4, [4, 5]), (6, [])])
+def test_the_likes_of_several_regions_are_sought_along_the_axes_that_have_none(rng, known, missing):
+    def margin(u):
+        return 3 - u[:, :known].max(axis=1)
+
+    failures = rng.standard_normal((1200, 6)).clip(max=2.5)
+    failures[np.arange(1200), np.arange(1200) % known] = 3.3
+    u = missing_likes(margin, failures, np.arange(6))
+    assert u.argmax(axis=1).tolist() == missing and (u.max(axis=1) > 3.3).all()
 
 
 def test_a_small_radius_hides_no_gain_where_nothing_binds():

@@ -97,13 +97,17 @@ class Surrogates:
         return any(surrogate.broke.any() for surrogate in self.every())
 
     @property
+    def most_pieces(self) -> int:
+        """Of any one fit."""
+        return max((fit.pieces for surrogate in self.every() for fit in surrogate.fits), default=1)
+
+    @property
     def unseen_share(self) -> float:
         """A standard error of any pf, as a share of it, for pieces that a kinked output has and its fit lacks.
 
         No test on the surrogates' own limit surface can show those. The more were found, the more may be left.
         """
-        most = max((fit.pieces for surrogate in self.every() for fit in surrogate.fits), default=1)
-        return settings().unseen_per_piece * max(most - 2, 0)
+        return settings().unseen_per_piece * max(self.most_pieces - 2, 0)
 
     @contextmanager
     def trusting_corrections(self) -> Iterator[None]:

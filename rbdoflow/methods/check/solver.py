@@ -20,12 +20,14 @@ from rbdoflow.reliability.active_learning.exploration import (
     beside,
     far_points,
     likes,
+    missing_likes,
     spread_points,
     spread_weights,
     towards_origin,
 )
 from rbdoflow.reliability.active_learning.limits import HIGHEST_BETA, NEAR, Limit, beta_of
 from rbdoflow.reliability.active_learning.validation import SAMPLE_ERRORS, SURPRISE
+from rbdoflow.reliability.sampling.draws import resample
 from rbdoflow.reliability.sampling.estimate import NO_FAILURE_SEEN, Estimate
 
 FAR_PER_INPUT, FAR_RUNS = 2, (4, 20)
@@ -53,6 +55,8 @@ CLEAR, CLOSE = 1.0, 1.5
 
 Curvature far out often passes for one. A bar that rises with the distance saves those runs, but lets kinks through.
 """
+LIKE_ROWS = 1000
+"""So many of a sample's failures show the regions in which they lie."""
 LUCKY_HIT = 0.025
 """A region that a sample hits has at least this share of the weight of that hit, 39 times in 40."""
 ASSUMPTION = (
@@ -147,19 +151,20 @@ class SolverCheck:
             far, weights = self._far_points(assessment, looks_now)
             test = SurfaceTest(assessment, self._infill.candidates, self._axes, self._rng)
             first = self._start_round(test, far, will_test)
+            fits = surrogates.every()
             if looks_now:
-                fits, looks = surrogates.every(), looks + 1
+                looks += 1
                 at_last_look = {
                     i: beta for i, beta in self.betas.items() if beta < self._interests[i].target + NEAR
                 }
                 in_cheap_form = self._look_at_cheap_forms()
                 self._note_look(self._look(assessment, far, weights) or in_cheap_form)
-                if fits != surrogates.every():
-                    if self._problem.study.method.batch and len(
-                        first
-                    ):  # made already, for a fit that is now gone
-                        self._infill.run(self._design, first)
-                    continue
+            if will_test and fits == surrogates.every() and self._finds_likes(assessment, len(first)):
+                self._note_look(is_surprised=True)
+            if fits != surrogates.every():
+                if self._problem.study.method.batch and len(first):  # they were run, for a fit that is gone
+                    self._infill.run(self._design, first)
+                continue
             if not will_test:
                 return False
             if self._test(test, first) or self.left < 2 * TESTS_PER_TARGET:
@@ -211,6 +216,26 @@ class SolverCheck:
             return False
         cheap = Assessment(self._surrogates.uncorrected(), self._design, self._interests, np.inf, self._rng)
         return self._look(cheap, *self._far_points(cheap, is_wanted=True))
+
+    def _finds_likes(self, assessment: Assessment, tests: int) -> bool:
+        """Whether a kinked output fails in one more of several like regions, or too few runs are left to tell.
+
+        Each new fit may have lost some of them, so this precedes every test. Its first `tests` runs are kept back.
+        """
+        k = int(np.argmin(assessment.survey.betas - assessment.limits.targets.clip(0)))
+        sample = assessment.survey.samples.get(k)
+        if self._surrogates.most_pieces < 2 or sample is None or not len(self._axes):
+            return False
+        if not (weights := sample.weights * (sample.margins < sample.shift)).any():
+            return False
+
+        def margin(u: Array) -> Array:
+            return assessment.limits.margin(k, assessment.margins(self._design, u)) - sample.shift
+
+        failures = sample.u[resample(weights, LIKE_ROWS, np.random.default_rng(0))]
+        u = missing_likes(margin, failures, self._axes)
+        is_affordable = len(u) <= max(self.left - max(tests, 2 * TESTS_PER_TARGET), 0)
+        return not is_affordable or self._look(assessment, u, np.zeros(len(u)))
 
     def _learned(self) -> Assessment:
         """Until the surrogates are sure, or only the test's runs are left. The sample is small until then."""

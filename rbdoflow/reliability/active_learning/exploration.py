@@ -31,6 +31,10 @@ CLOSE_STEPS = (0.015, 0.3)
 """About the widths of a band that holds 0.5% of the probability: at the mean, and far out."""
 EXCHANGES = 3
 """Passes over the chosen points. The first chooses them, and the others improve on that greedy choice."""
+FEWEST_LIKE, LEAST_SHARE = 3, 0.02
+"""Regions may have likes once so many, each with this share of the failures, lie along axes of their own."""
+DEEPER = 1.15
+"""A region's like is tried so much further out than its centre, where it would clearly fail."""
 TYPICAL_BETA, WIDEST_SPREAD = 3.0, 1.5
 """Spread points lie about as far out as one that fails at this beta, with at most this standard deviation."""
 
@@ -126,3 +130,23 @@ def around(point: Array, axes: Indices, count: int, rng: np.random.Generator) ->
 def likes(point: Array, cause: int, axes: Indices) -> Array:
     """As far out along each other axis as the point is along the axis `cause`: one weld's flaw may be any weld's."""
     return point[cause] * np.eye(len(point))[axes[axes != cause]]
+
+
+def missing_likes(margin: Callable[[Array], Array], failures: Array, axes: Indices) -> Array:
+    """For each axis along which the surrogate's `margin` shows no like of its other regions, where that would lie.
+
+    The `failures` are equally likely. A region is those that lie furthest out along one axis, and its like is its
+    centre with two axes exchanged. The median of these counts, since some regions are not like the rest.
+    """
+    causes = axes[np.abs(failures[:, axes]).argmax(axis=1)]
+    known = [i for i in axes if np.mean(causes == i) >= LEAST_SHARE]
+    centres, found = {i: DEEPER * failures[causes == i].mean(axis=0) for i in known}, []
+    known = [i for i, centre in centres.items() if 2 * centre[i] ** 2 > np.sum(centre[axes] ** 2)]
+    for axis in axes if len(known) >= FEWEST_LIKE else ():
+        others = [i for i in known if i != axis]
+        u, rows = np.array([centres[i] for i in others]), np.arange(len(others))
+        u[rows, axis], u[rows, others] = u[rows, others], u[rows, axis]
+        margins = margin(u)
+        if margins[row := np.argsort(margins)[len(u) // 2]] > 0:
+            found.append(u[row])
+    return np.reshape(found, (len(found), failures.shape[1]))
