@@ -121,3 +121,13 @@ class Event:
             return g[:, self.fails]
         by_set = np.column_stack([g[:, modes].max(axis=1) for modes in self.cut_sets])
         return by_set.min(axis=1, keepdims=True)
+
+    def passing(self, chances: Array) -> Array:
+        """Per row, the chance of passing the test, from each mode's independent chance of failing."""
+        return np.prod(1 - chances[:, self.passes], axis=1)
+
+    def failing(self, chances: Array) -> Array:
+        """Per row, the chance of failing and passing. Exact where the chances are 0 or 1."""
+        by_set = np.column_stack([chances[:, modes].prod(axis=1) for modes in self.cut_sets])
+        failing = 1 - np.prod(1 - by_set, axis=1) if self.is_union else by_set.sum(axis=1)
+        return failing * self.passing(chances) if self.passes else failing
