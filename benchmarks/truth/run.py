@@ -29,7 +29,7 @@ from startup import empty_workflow
 # Each part, with the setting that switches it off.
 PARTS = {
     "pieces": {"pieces": False},
-    "twins": {"twin_step": 0.0},
+    "replicates": {"replicate_step": 0.0},
     "neighbours": {"widest_scatter": 1e-6},
     "averaging": {"allowed_per_run": 0.0},
     "reserve": {"reserve_per_error": 0.0},

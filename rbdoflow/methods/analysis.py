@@ -48,10 +48,10 @@ def analysed(problem: Problem, state: State[Any]) -> State[Any]:
     infill = Infill(surrogates, Choices.of(problem), design, None, rng)
     infill.begin()
     targets = np.nan_to_num(state.target_betas, nan=-np.inf)
-    interests = {i: Limit(event, targets[i]) for i, event in Targets.of(problem, state).events.items()}
-    interests = with_likeliest(surrogates, design, interests, rng)
+    event_limits = {i: Limit(event, targets[i]) for i, event in Targets.of(problem, state).events.items()}
+    event_limits = with_likeliest(surrogates, design, event_limits, rng)
     infill.assess(
-        interests, settings().coarse_error, np.inf, MOST_RUNS + MOST_PER_INPUT * surrogates.most_inputs
+        event_limits, settings().coarse_error, np.inf, MOST_RUNS + MOST_PER_INPUT * surrogates.most_inputs
     )
     analysis = Analysis(design, in_fine_forms(problem).deterministic_values(design), np.empty(0), {}, design)
     return on_surrogates(problem, replace(state, analysis=analysis, learning=surrogates.learning))

@@ -17,8 +17,8 @@ from rbdoflow.methods.adaptive.infill import Infill
 from rbdoflow.methods.adaptive.models import Surrogates, TrueRuns, counted_as_check
 from rbdoflow.methods.assessment.form import UNIT_CHANGE
 from rbdoflow.methods.assessment.targets import Targets
+from rbdoflow.methods.check.budget import FEWEST_RUNS, left_of_max_runs, with_check_runs
 from rbdoflow.methods.check.measures import checked_measures
-from rbdoflow.methods.check.verdict import FEWEST_RUNS, left_of_max_runs, with_check_runs
 from rbdoflow.methods.state import State, Status
 from rbdoflow.methods.statistics import Statistics
 from rbdoflow.problem import Problem
@@ -197,9 +197,11 @@ class _Observations:
 
     def _sampled(self, surrogates: Surrogates, known: set[int]) -> dict[int, float]:
         events = Targets.of(surrogates.problem, self._state).events
-        interests = {i: Limit(event) for i, event in events.items() if i not in known}
+        event_limits = {i: Limit(event) for i, event in events.items() if i not in known}
         rng = generator(self._study.seed, 16)
-        return Assessment(surrogates, self._design, interests, BETA_ERROR, rng).betas if interests else {}
+        return (
+            Assessment(surrogates, self._design, event_limits, BETA_ERROR, rng).betas if event_limits else {}
+        )
 
     def _unexplained(self, observed: dict[str, Entry]) -> Iterator[str]:
         posterior, readings = self._belief.posterior, self._study.readings

@@ -17,7 +17,7 @@ from rbdoflow.methods.adaptive.warm_start import earlier_learning
 from rbdoflow.methods.analysis import analysed
 from rbdoflow.methods.assessment.targets import Targets, set_by_baseline, stated_targets
 from rbdoflow.methods.auto.kriging import KrigingState, with_new_runs
-from rbdoflow.methods.check.verdict import left_of_max_runs
+from rbdoflow.methods.check.budget import left_of_max_runs
 from rbdoflow.methods.flatness import flat_objective
 from rbdoflow.methods.protocol import FindsBaseline
 from rbdoflow.methods.record import describe_reliability

@@ -25,7 +25,7 @@ SMOOTH = 2e-3
 """No kink is looked for in a fit whose leave-one-out error is below this share of the output's scatter."""
 RELABELLINGS = 4
 REACH = 3.0
-TWINS = 0.04
+REPLICATES = 0.04
 """Runs this close, in standard deviations of each input, differ by little but noise."""
 STRAIGHT = 0.01
 """Three outputs lie on a line if they miss it by less than this share of the nugget. Noise does once in a hundred."""
@@ -196,7 +196,7 @@ class Piecewise:
         if self._process.nugget < LEAST_NOISE:
             return False
         runs, errors = self._runs, self._errors / self._process.column_scales
-        are_close = np.triu(squareform(pdist(runs.x)) < TWINS * np.sqrt(runs.x.shape[1]), 1)
+        are_close = np.triu(squareform(pdist(runs.x)) < REPLICATES * np.sqrt(runs.x.shape[1]), 1)
         threes = (slice(i, i + 3) for i in np.flatnonzero(are_close.diagonal(1)[:-1] & are_close.diagonal(2)))
         bends = np.array([_bend(runs.x[k], self._process.y[k] / self._process.column_scales) for k in threes])
         # With one input any three lie on a line, and some of many are straight by chance.

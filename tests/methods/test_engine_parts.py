@@ -66,7 +66,7 @@ def goal(program, rng):
 
 def learned(goal, rng):
     infill = Infill(goal.surrogates, goal.choices, goal.state.design, np.full(2, 0.08), rng)
-    return infill, infill.assess(goal.interests(), 0.005, 3)
+    return infill, infill.assess(goal.event_limits(), 0.005, 3)
 
 
 def test_the_surrogate_has_a_plane_after_the_first_runs_and_is_rebuilt_without_any(goal, program):
@@ -82,8 +82,8 @@ def test_the_acquisition_runs_on_the_limit_surface_until_it_is_known(goal, progr
     assert infill.is_known and 0 < infill.spent <= 9
     b, h, P = next(iter(goal.surrogates.of.values())).z[-infill.spent :].T
     assert np.all((bending(b, h, P) > 0.55) & (P > 1.4)), "as near to failing as a weak strength needs"
-    interests = goal.interests(is_extrapolated=False)
-    found = Assessment(goal.surrogates, goal.state.design, interests, 0.003, rng).betas[0]
+    event_limits = goal.event_limits(is_extrapolated=False)
+    found = Assessment(goal.surrogates, goal.state.design, event_limits, 0.003, rng).betas[0]
     assert found == pytest.approx(beta_of(exceeds(1.6**2)), abs=0.03)
 
 
@@ -107,8 +107,8 @@ def test_bisection_leads_from_a_failing_design_to_one_that_just_holds(goal, rng)
 
 
 def test_the_check_spends_no_more_than_it_is_given_and_explores_with_the_rest(goal, program, rng):
-    calls, interests = program.calls, goal.interests(is_extrapolated=False)
-    check = SolverCheck(goal.surrogates, goal.state.design, interests, Effort(60), rng)
+    calls, event_limits = program.calls, goal.event_limits(is_extrapolated=False)
+    check = SolverCheck(goal.surrogates, goal.state.design, event_limits, Effort(60), rng)
     assert check.run(lambda betas: True) and check.spent < 40
     assert not check.explore() and check.spent == program.calls - calls == 60
     assert check.estimates()[0].pf == pytest.approx(exceeds(1.6**2), rel=0.08)
@@ -129,7 +129,7 @@ def test_only_runs_of_other_designs_are_forgotten_and_the_check_then_looks_again
 
 def test_the_pieces_that_a_fit_may_lack_widen_the_interval(goal, program, rng, monkeypatch):
     learned(goal, rng)
-    check = SolverCheck(goal.surrogates, goal.state.design, goal.interests(), Effort(60), rng)
+    check = SolverCheck(goal.surrogates, goal.state.design, goal.event_limits(), Effort(60), rng)
     assert check.run(lambda _: True) and not goal.surrogates.unseen_share
     (smooth,) = check.estimates().values()
     monkeypatch.setattr(Piecewise, "pieces", 10)
@@ -148,9 +148,9 @@ def test_a_design_goes_on_if_the_limit_that_stopped_its_step_does_not_bind(goal,
 
 def test_a_look_that_still_surprises_is_repeated_by_the_next_check(goal, program, rng):
     program.function = lambda b, h, P: bending(b, h, P) * (1e3 if P < 0.7 else 1)
-    interests = goal.interests(is_extrapolated=False)
+    event_limits = goal.event_limits(is_extrapolated=False)
     with tuned(looks=1):
-        SolverCheck(goal.surrogates, goal.state.design, interests, Effort(40), rng).run(lambda betas: True)
+        SolverCheck(goal.surrogates, goal.state.design, event_limits, Effort(40), rng).run(lambda betas: True)
     assert goal.surrogates.learning.looked_far_at is None
 
 

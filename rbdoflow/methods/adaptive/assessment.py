@@ -44,18 +44,22 @@ class Parts:
 
 
 class Assessment:
-    """`interests` says for each event where it matters. `betas` and their standard `errors` are by event too."""
+    """`event_limits` says for each event where it matters. `betas` and their standard `errors` are by event too."""
 
     def __init__(
         self,
         surrogates: Surrogates,
         design: Array,
-        interests: Mapping[int, Limit],
+        event_limits: Mapping[int, Limit],
         error: float,
         rng: np.random.Generator,
     ) -> None:
-        self.design, self.interests, self.margins = design, dict(interests), margins_of(surrogates, design)
-        limits, self.parts = _split(interests)
+        self.design, self.event_limits, self.margins = (
+            design,
+            dict(event_limits),
+            margins_of(surrogates, design),
+        )
+        limits, self.parts = _split(event_limits)
         self.limits = Limits(limits, self.margins.starts)
         tilt = surrogates.belief.log_weights if surrogates.belief and surrogates.belief.posterior else None
         self.survey = survey(self.margins.at(design), self.margins.dim, self.limits, error, rng, tilt)
@@ -90,16 +94,16 @@ class Assessment:
         return replace(analysis, betas=betas, sampled=sampled, error=self.errors, samples=rows)
 
 
-def _split(interests: Mapping[int, Limit]) -> tuple[list[Limit], dict[int, Parts]]:
+def _split(event_limits: Mapping[int, Limit]) -> tuple[list[Limit], dict[int, Parts]]:
     """A term of a sum, and what is left of an event after a proof test, matter well beyond the event's own beta."""
     limits, parts, passing = list[Limit](), {}, dict[Event, int]()
-    for i, interest in interests.items():
-        event, first = interest.event, len(limits)
+    for i, whole in event_limits.items():
+        event, first = whole.event, len(limits)
         events = [Event((j,), "series", event.passes) for j in event.fails] if event.is_sum else [event]
         further = NEGLIGIBLE_EXCESS * (event.is_sum or bool(event.passes))
-        highest = min(interest.highest + further, max(HIGHEST_BETA, interest.highest))
-        target = interest.target + further / 3
-        limits += [Limit(one, target, interest.lowest, highest) for one in events]
+        highest = min(whole.highest + further, max(HIGHEST_BETA, whole.highest))
+        target = whole.target + further / 3
+        limits += [Limit(one, target, whole.lowest, highest) for one in events]
         terms, test = tuple(range(first, len(limits))), Event((), "series", event.passes)
         if event.passes and test not in passing:
             passing[test] = len(limits)

@@ -7,29 +7,15 @@ from collections.abc import Callable
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Indices
+from rbdoflow.arrays import Array
 from rbdoflow.methods.adaptive.choices import Choices
+from rbdoflow.methods.adaptive.merit import ranked
 
-HARD = 100.0
-"""If nothing meets all that is asked, a design that keeps the deterministic constraints comes closer."""
 FEWEST_PARENTS, OFFSPRING, GENERATIONS = 8, 6, 8
 FIRST_RADII, LATER_RADII = (0.6, 0.03), (0.15, 0.005)
 """The mutations of one stage shrink from the first share of each variable's scale to the second."""
 THINNING, LAST_STAGES = 3, 2
 """One in so many designs goes on to the next stage. The fewest get so many more stages."""
-
-
-def merits_of(ratings: Array, hard: int, tolerance: float, slack: float) -> Array:
-    """Rows of violation and cost. A `hard` margin may be short by the `tolerance`, and a soft one by the `slack`."""
-    violation = HARD * np.max(-ratings[:, 1 : hard + 1] - tolerance, axis=1, initial=0.0)
-    violation += np.max(-ratings[:, hard + 1 :] - slack, axis=1, initial=0.0)
-    merits = np.column_stack([violation, ratings[:, 0]])
-    return np.where(np.isfinite(merits).all(axis=1, keepdims=True), merits, np.inf)
-
-
-def ranked(merits: Array) -> Indices:
-    """The rows, the best first."""
-    return np.lexsort(merits.T[::-1])
 
 
 def evolved(

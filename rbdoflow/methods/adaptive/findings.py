@@ -67,15 +67,15 @@ def _note_differences(surrogates: Surrogates, state: State[Any], record: dict[st
     """For each event that has a sampled beta. Both forms get the same random numbers."""
     problem, design = surrogates.problem, state.current.design
     targets = Targets.of(problem, state)
-    interests = {
+    event_limits = {
         i: Limit(targets.events[i], check["beta"])
         for i, check in state.checks.items()
         if check["beta"] is not None and check["beta"] < HIGHEST_BETA
     }
-    if not interests:
+    if not event_limits:
         return
     fine, cheap = (
-        Assessment(one, design, interests, settings().fine_error, generator(problem.study.seed, 14))
+        Assessment(one, design, event_limits, settings().fine_error, generator(problem.study.seed, 14))
         for one in (surrogates, surrogates.uncorrected())
     )
     u = generator(problem.study.seed, 14).standard_normal((GUIDE_ROWS, problem.random.dim))
@@ -84,12 +84,12 @@ def _note_differences(surrogates: Surrogates, state: State[Any], record: dict[st
     )
     shares = np.std(margins - guides, axis=0) / np.maximum(np.std(margins, axis=0), 1e-9)
     entries = {**dict(enumerate(record["limit_states"].values())), targets.system: record["system"]}
-    excess = {i: fine.betas[i] - np.nan_to_num(state.target_betas[i]) for i in interests}
-    for i in interests.keys() & entries.keys():
+    excess = {i: fine.betas[i] - np.nan_to_num(state.target_betas[i]) for i in event_limits}
+    for i in event_limits.keys() & entries.keys():
         difference = fine.betas[i] - cheap.betas[i]
         entries[i]["fine"] = {"cheap_beta": state.checks[i]["beta"] - difference, "difference": difference}
     worst = max(
-        (i for i in interests if excess[i] < min(excess.values()) + NEAR),
+        (i for i in event_limits if excess[i] < min(excess.values()) + NEAR),
         key=lambda i: shares[fine.weakest(i)],
     )
     if (share := shares[fine.weakest(worst)]) > POOR_GUIDE:

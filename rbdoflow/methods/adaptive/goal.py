@@ -102,17 +102,17 @@ class Goal:
         falls = objectives[1:] < objectives[0]
         return np.where(falls, upper, lower), np.where(falls, lower, upper)
 
-    def interests(self, is_extrapolated: bool = True) -> dict[int, Limit]:
+    def event_limits(self, is_extrapolated: bool = True) -> dict[int, Limit]:
         """The events with a target, and a system that has a cost. Far from its aim a beta `is_extrapolated`."""
         events = self.targets.events
-        interests = {
+        event_limits = {
             i: Limit(events[i], aim, aim - NEAR if is_extrapolated else -np.inf, aim + NEAR)
             for i, aim in self.aims.items()
         }
         if self.risk is not None:
-            lowest = interests[self.risk].lowest if self.risk in interests else 0.0
-            interests[self.risk] = Limit(events[self.risk], np.inf, lowest, HIGHEST_BETA - 1)
-        return interests
+            lowest = event_limits[self.risk].lowest if self.risk in event_limits else 0.0
+            event_limits[self.risk] = Limit(events[self.risk], np.inf, lowest, HIGHEST_BETA - 1)
+        return event_limits
 
     def judged_betas(self, design: Array) -> dict[int, float]:
         """Where the sample does not decide: by event, any beta of FORM, SORM or the study's own sampling."""
@@ -134,7 +134,7 @@ class Goal:
         lost = {j for j, linear in analysis.linearizations.items() if linear.reason}
         return {
             i: targets.beta_of(i, analysis)
-            for i in self.interests()
+            for i in self.event_limits()
             if lost.isdisjoint(targets.events[i].modes)
         }
 

@@ -133,7 +133,7 @@ class Infill:
     def span(self, group: ComparisonGroup, most: float) -> None:
         """The same for the models of a question that the search had no need to ask."""
         missing = max((self._surrogates.unspanned(m) for m in group.models if not m.cheap), default=0)
-        # The point at the means and its two twins come on top of the count.
+        # The point at the means and its two replicates come on top of the count.
         count = int(min(self._waiting.filled(max(missing + 1, FEWEST_RUNS)), most - 3))
         if missing and count > 0:
             u = self._first_points(count)[1]
@@ -194,7 +194,7 @@ class Infill:
             self._waiting.add_deterministic(self._neighbours(count), self._skipped)
 
     def assess(
-        self, interests: Mapping[int, Limit], error: float, batches: float, most: float = np.inf
+        self, event_limits: Mapping[int, Limit], error: float, batches: float, most: float = np.inf
     ) -> Assessment:
         """The design's reliability, after up to so many batches where the surrogates are unsure of it.
 
@@ -203,21 +203,21 @@ class Infill:
         if batches:
             self.answer(partial(questions.of_readings, self._surrogates), batches, most)
         if not any(model.fine for model in self._shared):
-            return self._assess(interests, error, batches, most)
+            return self._assess(event_limits, error, batches, most)
         if batches:
             with self._surrogates.trusting_corrections():
-                assessment = self._assess(interests, error, batches, most)
+                assessment = self._assess(event_limits, error, batches, most)
             if batches == 1:
                 return assessment
         with self._running_fine():
-            return self._assess(interests, error, batches if self.is_known else 0, most)
+            return self._assess(event_limits, error, batches if self.is_known else 0, most)
 
     def _assess(
-        self, interests: Mapping[int, Limit], error: float, batches: float, most: float
+        self, event_limits: Mapping[int, Limit], error: float, batches: float, most: float
     ) -> Assessment:
         surrogates = self._surrogates
         while True:
-            assessment = Assessment(surrogates, self._design, interests, error, self._rng)
+            assessment = Assessment(surrogates, self._design, event_limits, error, self._rng)
             if not self._shared:
                 return assessment
             designs = (
@@ -351,15 +351,15 @@ class Infill:
         return self._choices.neighbours(self._design, self._scatter * steps, self._rng)
 
     def _first_points(self, count: int) -> tuple[Array, Array]:
-        """Designs and standard normal points. Two of them are twins of the start, unless all slopes are given."""
+        """Designs and standard normal points. Two nearly replicate the start, unless all slopes are given."""
         options, choices, design, random = settings(), self._choices, self._design, self._problem.prior.random
-        twins = 2 * bool(self._surrogates.unknown_slopes and options.twin_step and count > 2)
-        count -= twins * bool(self._problem.study.method.batch)
+        replicates = 2 * bool(self._surrogates.unknown_slopes and options.replicate_step and count > 2)
+        count -= replicates * bool(self._problem.study.method.batch)
         steps, u = np.split(
             orthogonal_rows(count, len(design) + random.dim, self._rng), [len(design)], axis=1
         )
         u = u * spread(random.dim)
-        along = options.twin_step * np.arange(1, twins + 1)[:, None]
+        along = options.replicate_step * np.arange(1, replicates + 1)[:, None]
         u = np.vstack([random.mean_point(design) + along * u[0], u])
         if self._scatter is None:
             return np.tile(design, (len(u), 1)), u

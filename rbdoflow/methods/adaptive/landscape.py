@@ -60,10 +60,10 @@ class Landscape:
         """By event, what is added to its beta."""
         self._models: dict[int, LocalBeta] = {}
         self._guards: list[tuple[int, LocalBeta]] = []
-        if interests := goal.interests():
+        if event_limits := goal.event_limits():
             # Common random numbers, so that the designs of one cycle differ by no more than they really do.
             rng = generator(problem.study.seed, 7, goal.state.cycle)
-            self.assessment = Assessment(goal.surrogates, design, interests, error, rng)
+            self.assessment = Assessment(goal.surrogates, design, event_limits, error, rng)
             budget = settings().points_per_gradient * (CHEAP_FACTOR if problem.is_cheap() else 1)
             self._build(self.assessment, points or budget // (int(goal.choices.continuous.sum()) + 1), rng)
             self.offsets = {

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Mask
+from rbdoflow.arrays import Array, Indices, Mask
 from rbdoflow.evaluation.points import digests
-from rbdoflow.methods.adaptive.evolution import merits_of
 from rbdoflow.methods.adaptive.goal import ROUND_OFF, Goal
 from rbdoflow.methods.adaptive.landscape import Landscape
 from rbdoflow.methods.adaptive.settings import settings
 
+HARD = 100.0
+"""If nothing meets all that is asked, a design that keeps the deterministic constraints comes closer."""
 SLACK = 0.002
 """A sampled beta may fall short of its aim by this."""
 REFUTED = 1e-3
@@ -46,6 +47,19 @@ class Merit:
         return (violation == 0) | (
             violation < min(rival[0] - LEAST_APPROACH, rival[0] * (1 - LEAST_APPROACH))
         )
+
+
+def merits_of(ratings: Array, hard: int, tolerance: float, slack: float) -> Array:
+    """Rows of violation and cost. A `hard` margin may be short by the `tolerance`, and a soft one by the `slack`."""
+    violation = HARD * np.max(-ratings[:, 1 : hard + 1] - tolerance, axis=1, initial=0.0)
+    violation += np.max(-ratings[:, hard + 1 :] - slack, axis=1, initial=0.0)
+    merits = np.column_stack([violation, ratings[:, 0]])
+    return np.where(np.isfinite(merits).all(axis=1, keepdims=True), merits, np.inf)
+
+
+def ranked(merits: Array) -> Indices:
+    """The rows, the best first."""
+    return np.lexsort(merits.T[::-1])
 
 
 def among(designs: Array, others: Sequence[Array]) -> Mask:

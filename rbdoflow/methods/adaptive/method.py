@@ -83,8 +83,8 @@ class Adaptive:
         if self.problem.study.measures:
             infill.answer(partial(needs.of_readings, goal.surrogates), batches)
             infill.answer(partial(needs.of_measures, goal.surrogates, goal.scales), batches)
-        if interests := goal.interests():
-            assessment = infill.assess(interests, self.options.coarse_error, batches)
+        if event_limits := goal.event_limits():
+            assessment = infill.assess(event_limits, self.options.coarse_error, batches)
         analysis = Analysis(
             state.design, infill.finish(memory.phase is Phase.CHECK), np.empty(0), {}, state.design
         )
@@ -242,10 +242,10 @@ class Adaptive:
         goal, seen = self._goal(state), filter(None, (state.best, state.current))
         best = min(seen, key=lambda one: reassessed(goal, one, self._rng(state, 2)).shortfall)
         goal = self._goal(state := replace(state, design=best.design))
-        if interests := goal.interests(is_extrapolated=False):
+        if event_limits := goal.event_limits(is_extrapolated=False):
             error = self.options.fine_error
             best = Assessment(
-                goal.surrogates, best.design, interests, error, self._rng(state, 2)
+                goal.surrogates, best.design, event_limits, error, self._rng(state, 2)
             ).recorded_in(best)
             best = replace(best, sampled=best.sampled | goal.judged_betas(best.design))
         if faults := goal.standing(best, is_strict=bool(goal.choices.allowed)).faults:

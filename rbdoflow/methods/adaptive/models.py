@@ -211,7 +211,7 @@ class Surrogates:
                 for name, columns in model.inputs.columns.items():
                     outside[:, columns] *= bool(self.problem.reads_design(name))
                 kept = outside.max(axis=1) < LEFT_BEHIND
-                kept[:3] = True  # the start and its twins, which tell noise from detail
+                kept[:3] = True  # the start and its replicates, which tell noise from detail
                 kept |= np.linalg.norm(outside, axis=1).argsort(kind="stable").argsort() < KEPT_SHARE * most
                 if np.count_nonzero(~kept) > (1 - KEPT_SHARE) * most / 2:
                     self.of[model] = surrogate.with_only(kept)

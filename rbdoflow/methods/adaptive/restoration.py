@@ -26,8 +26,8 @@ def other_starts(goal: Goal) -> list[Array]:
 
 def reassessed(goal: Goal, analysis: Analysis, rng: np.random.Generator) -> Standing:
     """An earlier analysis, with its betas as the surrogates now see them."""
-    if interests := goal.interests():
-        assessment = Assessment(goal.surrogates, analysis.design, interests, settings().coarse_error, rng)
+    if event_limits := goal.event_limits():
+        assessment = Assessment(goal.surrogates, analysis.design, event_limits, settings().coarse_error, rng)
         analysis = assessment.recorded_in(analysis)
     return goal.standing(analysis)
 

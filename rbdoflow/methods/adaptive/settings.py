@@ -27,7 +27,7 @@ class Settings:
     # The acquisition
     first_scatter: float = 0.15
     """Of the first runs' designs about the start."""
-    twin_step: float = 3e-3
+    replicate_step: float = 3e-3
     """Two of the first runs lie this close to a third, on one line. What a plane leaves of them is noise."""
     widest_scatter: float = 0.08
     """Of a later batch's designs about the present one. They teach the slopes by the design."""

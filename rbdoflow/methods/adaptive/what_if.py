@@ -72,7 +72,7 @@ def _optimum(surrogates: Surrogates, state: Cycle) -> float | None:
         return None
     if surrogates.of:
         infill = Infill(surrogates, choices, design, None, rng)
-        assessment = infill.assess(goal.interests(), options.coarse_error, 0)
+        assessment = infill.assess(goal.event_limits(), options.coarse_error, 0)
         for i, error in infill.errors(assessment).items():
             spare = assessment.betas[i] - goal.aims.get(i, np.inf) - NEAR
             if error > max(options.what_if_error, spare / 2):

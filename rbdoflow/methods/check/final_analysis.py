@@ -11,7 +11,7 @@ from rbdoflow.methods.adaptive.models import Surrogates, as_believed, in_fine_fo
 from rbdoflow.methods.assessment.form import FormAnalyzer
 from rbdoflow.methods.assessment.sampling import is_sampled, sample
 from rbdoflow.methods.assessment.targets import NEAR, SLIGHT_WEIGHT, Targets
-from rbdoflow.methods.check.verdict import runs_left, with_check_runs
+from rbdoflow.methods.check.budget import runs_left, with_check_runs
 from rbdoflow.methods.state import CONFIRMED, Analysis, Linearization, State
 from rbdoflow.methods.target_shift import with_curvature
 from rbdoflow.problem import Problem

@@ -93,13 +93,13 @@ class Surprise:
 
 
 def with_likeliest(
-    surrogates: Surrogates, design: Array, interests: Mapping[int, Limit], rng: np.random.Generator
+    surrogates: Surrogates, design: Array, event_limits: Mapping[int, Limit], rng: np.random.Generator
 ) -> dict[int, Limit]:
     """In an analysis the likeliest events matter too, whatever their targets."""
-    betas = Assessment(surrogates, design, interests, np.inf, rng).betas
+    betas = Assessment(surrogates, design, event_limits, np.inf, rng).betas
     service = [beta for i, beta in betas.items() if i <= surrogates.problem.service_count]
     wanted = min(min(service or betas.values()) + LIKELIEST, HIGHEST_BETA - LIKELIEST)
-    return {i: replace(one, target=max(one.target, wanted)) for i, one in interests.items()}
+    return {i: replace(one, target=max(one.target, wanted)) for i, one in event_limits.items()}
 
 
 class SolverCheck:
@@ -109,12 +109,17 @@ class SolverCheck:
         self,
         surrogates: Surrogates,
         design: Array,
-        interests: Mapping[int, Limit],
+        event_limits: Mapping[int, Limit],
         effort: Effort,
         rng: np.random.Generator,
     ) -> None:
         self._surrogates, self._problem, self._design = surrogates, surrogates.problem, design
-        self._stated, self._interests, self._effort, self._rng = interests, dict(interests), effort, rng
+        self._stated, self._event_limits, self._effort, self._rng = (
+            event_limits,
+            dict(event_limits),
+            effort,
+            rng,
+        )
         self._infill = Infill(surrogates, Choices.of(self._problem), design, None, rng)
         self._undefined, self._tested = np.zeros(self._problem.modes.size, dtype=int), 0
         self._must_look = not self._infill.is_near(surrogates.learning.looked_far_at)
@@ -155,7 +160,7 @@ class SolverCheck:
             if looks_now:
                 looks += 1
                 at_last_look = {
-                    i: beta for i, beta in self.betas.items() if beta < self._interests[i].target + NEAR
+                    i: beta for i, beta in self.betas.items() if beta < self._event_limits[i].target + NEAR
                 }
                 in_cheap_form = self._look_at_cheap_forms()
                 self._note_look(self._look(assessment, far, weights) or in_cheap_form)
@@ -214,7 +219,9 @@ class SolverCheck:
         """Whether a model that has a fine form surprises in its cheap one."""
         if not self._problem.study.fine_forms:
             return False
-        cheap = Assessment(self._surrogates.uncorrected(), self._design, self._interests, np.inf, self._rng)
+        cheap = Assessment(
+            self._surrogates.uncorrected(), self._design, self._event_limits, np.inf, self._rng
+        )
         return self._look(cheap, *self._far_points(cheap, is_wanted=True))
 
     def _finds_likes(self, assessment: Assessment, tests: int) -> bool:
@@ -241,12 +248,12 @@ class SolverCheck:
         """Until the surrogates are sure, or only the test's runs are left. The sample is small until then."""
         infill, options = self._infill, settings()
         if self._problem.study.objective is None:
-            self._interests = with_likeliest(self._surrogates, self._design, self._stated, self._rng)
+            self._event_limits = with_likeliest(self._surrogates, self._design, self._stated, self._rng)
         most, infill.is_known = infill.spent + self.left - max(self.left // 3, TESTS_PER_TARGET), True
-        assessment = infill.assess(self._interests, options.coarse_error, np.inf, most)
+        assessment = infill.assess(self._event_limits, options.coarse_error, np.inf, most)
         error = options.sampling_error(max(infill.errors(assessment).values(), default=0.0) / 2)
         if max(assessment.errors.values()) > error:
-            is_known, assessment = infill.is_known, infill.assess(self._interests, error, 0)
+            is_known, assessment = infill.is_known, infill.assess(self._event_limits, error, 0)
             infill.is_known = is_known
         self.betas = assessment.betas
         return assessment
@@ -379,13 +386,16 @@ class SolverCheck:
         for i in (
             i for i, one in excesses.items() if one > 1 and assessment.weakest(i) not in test.candidates
         ):
-            self._interests[i] = replace(self._interests[i], target=min(self.betas[i], HIGHEST_BETA))
+            self._event_limits[i] = replace(self._event_limits[i], target=min(self.betas[i], HIGHEST_BETA))
         return is_settled
 
     def _excess(self, estimate: Estimate, i: int, tests: int, sample_error: float) -> float:
         """How many times too wide the interval is: at most 1 if it is narrow, or shows the target met or far off."""
         is_analysis = self._problem.study.objective is None
-        target, lowest = (self._interests if is_analysis else self._stated)[i].target, beta_of(estimate.upper)
+        target, lowest = (
+            (self._event_limits if is_analysis else self._stated)[i].target,
+            beta_of(estimate.upper),
+        )
         best = beta_of(estimate.pf) if estimate.pf else np.inf
         slack = min(SLACK + SLACK_PER_TEST * tests, LARGEST_SLACK)
         if estimate.pf:  # no run narrows the part that is the sample's own error
@@ -405,7 +415,7 @@ class SolverCheck:
 
         A failed run says nothing of the structure: pf takes the surrogate's word, and the upper bound does not.
         """
-        event, notes = self._interests[i].event, list(estimate.notes)
+        event, notes = self._event_limits[i].event, list(estimate.notes)
         upper = min(estimate.upper + self._last_test.where_runs_fail(i), event.ceiling)
         if undefined := int(self._undefined[list(event.modes)].max()):
             notes.append(

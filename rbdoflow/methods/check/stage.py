@@ -8,13 +8,14 @@ import numpy as np
 from rbdoflow.methods.adaptive.models import Surrogates, as_believed, counted_as_check
 from rbdoflow.methods.analysis import learns_surrogate
 from rbdoflow.methods.assessment.targets import Targets
+from rbdoflow.methods.check.budget import runs_left, with_check_runs
 from rbdoflow.methods.check.final_analysis import (
     by_reliability_method,
     confirmed_mpps,
     with_far_mpps,
     with_sensitivities,
 )
-from rbdoflow.methods.check.verdict import TOO_FEW, checked, runs_left, with_check_runs
+from rbdoflow.methods.check.verdict import TOO_FEW, checked
 from rbdoflow.methods.check.warnings import describe_noise
 from rbdoflow.methods.routing import is_adaptive
 from rbdoflow.methods.state import State, Status

@@ -12,6 +12,7 @@ from rbdoflow.methods.adaptive.belief import SMALL_ROWS
 from rbdoflow.methods.adaptive.models import Surrogates, counted_as_check
 from rbdoflow.methods.adaptive.rounds import runs_per_point
 from rbdoflow.methods.assessment.targets import Targets
+from rbdoflow.methods.check.budget import FEWEST_RUNS, runs_left, with_check_runs
 from rbdoflow.methods.check.solver import Effort, SolverCheck
 from rbdoflow.methods.state import State
 from rbdoflow.problem import Problem
@@ -21,9 +22,6 @@ from rbdoflow.reliability.sampling.draws import generator
 from rbdoflow.reliability.sampling.estimate import Estimate
 from rbdoflow.reliability.verification.check import check
 
-SOLVER_RUNS = 300
-"""The most for one check, unless the study says otherwise."""
-FEWEST_RUNS = 10
 HOPELESS_RUNS = 30
 """The most, if the surrogates know of no point at which the inequalities that were observed hold."""
 SHORT = 0.01
@@ -82,27 +80,6 @@ def checked(
     return replace(state, checks=checks), _decided(estimates, state)
 
 
-def runs_left(problem: Problem, state: State[Any]) -> int:
-    """The solver runs that the next check may make. The study's limits hold for all checks together."""
-    study, spent = problem.study, state.learning.check_runs
-    if study.objective and (study.verify.runs or study.method.max_runs or 0) > FEWEST_RUNS:
-        spent += problem.evaluator.runs_for_outputs()  # kept back for the final design at the means
-    is_correcting = study.verify.mode == "correct" and study.objective
-    granted = (study.verify.runs or 0) / (2 if study.statistics else 1)  # they get the other half
-    own = granted - spent if granted else SOLVER_RUNS - (0 if is_correcting else spent)
-    return int(min(own, left_of_max_runs(problem, spent)))
-
-
-def left_of_max_runs(problem: Problem, check_runs: int) -> float:
-    """What the search and so many runs of checks leave of `method.max_runs`."""
-    searched = problem.evaluator.ledger.totals()["search"]
-    return (problem.study.method.max_runs or np.inf) - searched - check_runs
-
-
-def with_check_runs(state: State[Any], count: int) -> State[Any]:
-    return replace(state, learning=replace(state.learning, check_runs=state.learning.check_runs + count))
-
-
 def _with_solver(
     problem: Problem, state: State[Any], events: dict[int, Event], judge: Judge | None
 ) -> tuple[State[Any], dict[int, Estimate] | None, Betas]:
@@ -118,7 +95,7 @@ def _with_solver(
     )
     # After a warm start the stream is another, or the tests might be runs that the surrogates have learned from.
     rng = generator(study.seed, 5, state.learning.checks, state.learning.earlier_runs)
-    solver_check = SolverCheck(surrogates, design, interests_of(problem, state, events), effort, rng)
+    solver_check = SolverCheck(surrogates, design, event_limits_of(problem, state, events), effort, rng)
     while is_tested := solver_check.run(judge.is_worth_testing if judge else lambda _: True):
         if not study.verify.runs or (judge and judge.is_off(_decided(solver_check.estimates(), state))):
             break
@@ -130,20 +107,20 @@ def _with_solver(
     return state, solver_check.estimates() if is_tested else None, solver_check.betas
 
 
-def interests_of(problem: Problem, state: State[Any], events: dict[int, Event]) -> dict[int, Limit]:
+def event_limits_of(problem: Problem, state: State[Any], events: dict[int, Event]) -> dict[int, Limit]:
     """In a design study, the events with a target or a cost need a precise figure; in an analysis, the likeliest."""
-    targets, interests = Targets.of(problem, state), {}
+    targets, event_limits = Targets.of(problem, state), {}
     for i, event in events.items():
         target = state.target_betas[i]
         if problem.study.objective is None:
-            interests[i] = Limit(event, target if np.isfinite(target) else -np.inf)
+            event_limits[i] = Limit(event, target if np.isfinite(target) else -np.inf)
         elif i == targets.system and targets.cost is not None:
-            interests[i] = Limit(event, np.inf)
+            event_limits[i] = Limit(event, np.inf)
         elif np.isfinite(target):
-            interests[i] = Limit(event, target, highest=min(target + SAMPLED_BEYOND, HIGHEST_BETA))
+            event_limits[i] = Limit(event, target, highest=min(target + SAMPLED_BEYOND, HIGHEST_BETA))
         else:
-            interests[i] = Limit(event, -np.inf)
-    return interests
+            event_limits[i] = Limit(event, -np.inf)
+    return event_limits
 
 
 def _of_cheap_events(

@@ -12,11 +12,10 @@ from rbdoflow.methods.adaptive.assessment import Assessment
 from rbdoflow.methods.adaptive.choices import Choices, may_lie_between
 from rbdoflow.methods.adaptive.continuous import ContinuousSubproblem
 from rbdoflow.methods.adaptive.discrete.subproblem import POINTS
-from rbdoflow.methods.adaptive.evolution import ranked
 from rbdoflow.methods.adaptive.goal import BINDING, ROUND_OFF, Goal
 from rbdoflow.methods.adaptive.infill import candidates_of
 from rbdoflow.methods.adaptive.landscape import Landscape
-from rbdoflow.methods.adaptive.merit import Merit
+from rbdoflow.methods.adaptive.merit import Merit, ranked
 from rbdoflow.methods.adaptive.models import Surrogates, counted_as_check
 from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.methods.adaptive.state import AdaptiveState
@@ -86,7 +85,7 @@ def _continuous_optimum(discrete: Goal, rng: np.random.Generator) -> Entry | Non
 
 
 def _is_trusted(goal: Goal, design: np.ndarray, rng: np.random.Generator) -> bool:
-    assessment = Assessment(goal.surrogates, design, goal.interests(), settings().coarse_error, rng)
+    assessment = Assessment(goal.surrogates, design, goal.event_limits(), settings().coarse_error, rng)
     is_near = assessment.survey.betas < assessment.limits.targets + 1
     own = candidates_of(assessment, design[None])
     return all(one.misclassification.error < TRUSTED for k, one in own.items() if is_near[k])
@@ -113,8 +112,8 @@ def _next_lighter(goal: Goal, rng: np.random.Generator) -> Entry | None:
     margins = landscape.by_target(np.r_[margins, clearance, np.zeros(len(landscape.soft_events))])
     values = np.r_[objective, margins[: len(goal.units.margins)] * goal.units.margins]
     analysis = Analysis(found, values, np.empty(0), {}, found)
-    if interests := goal.interests(is_extrapolated=False):
-        analysis = Assessment(goal.surrogates, found, interests, options.fine_error, rng).recorded_in(
+    if event_limits := goal.event_limits(is_extrapolated=False):
+        analysis = Assessment(goal.surrogates, found, event_limits, options.fine_error, rng).recorded_in(
             analysis
         )
         analysis = replace(analysis, sampled=analysis.sampled | goal.judged_betas(found))

@@ -12,9 +12,8 @@ from rbdoflow.arrays import Array
 from rbdoflow.methods.adaptive.choices import Choices, changed
 from rbdoflow.methods.adaptive.continuous import polished
 from rbdoflow.methods.adaptive.discrete.program import Program
-from rbdoflow.methods.adaptive.evolution import HARD
 from rbdoflow.methods.adaptive.landscape import Landscape
-from rbdoflow.methods.adaptive.merit import Merit
+from rbdoflow.methods.adaptive.merit import HARD, Merit
 from rbdoflow.reliability.active_learning.limits import OUTSIDE
 
 REACHES = (0.6, 0.2, 0.0)

@@ -13,10 +13,10 @@ from rbdoflow.arrays import Array
 from rbdoflow.methods.adaptive.choices import Choices, may_lie_between
 from rbdoflow.methods.adaptive.continuous import polished
 from rbdoflow.methods.adaptive.discrete.descent import REACHES, Descent
-from rbdoflow.methods.adaptive.evolution import evolved, ranked
+from rbdoflow.methods.adaptive.evolution import evolved
 from rbdoflow.methods.adaptive.goal import BINDING, Goal
 from rbdoflow.methods.adaptive.landscape import Landscape
-from rbdoflow.methods.adaptive.merit import Merit, among
+from rbdoflow.methods.adaptive.merit import Merit, among, ranked
 from rbdoflow.methods.adaptive.rivals import Rivals
 from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.methods.adaptive.state import Step
