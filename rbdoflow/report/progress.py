@@ -12,6 +12,7 @@ from rich.live import Live
 from rich.spinner import Spinner
 from rich.text import Text
 
+from rbdoflow.report.findings import NO_SURFACE
 from rbdoflow.report.words import index, number, visible
 
 # Within one stage, a log gets at most one line in this many seconds, but for each new reason to wait.
@@ -105,7 +106,7 @@ class Progress:
             f"cycle {state['cycle']}" if "cycle" in state else "",
             f"{visible(state['stage']):<11}" if "stage" in state else "",
             f"objective {number(state['objective'], 6)}" if "objective" in state else "",
-            f"worst beta {index(state['beta'])}" if "beta" in state else "",
+            f"worst beta {_beta_words(state['beta'])}" if "beta" in state else "",
             f"runs: {runs}" if runs else "",
             waiting_words(state),
         ]
@@ -118,3 +119,10 @@ class Progress:
             with contextlib.suppress(OSError):
                 print(line, file=self._stream, flush=True)
             self._printed, self._printed_at = line, time.monotonic()
+
+
+def _beta_words(beta: float) -> str:
+    """Where no limit surface is in sight, the figure is only the end of the scale."""
+    if abs(beta) < NO_SURFACE:
+        return index(beta)
+    return "far above 0" if beta > 0 else "far below 0"

@@ -27,6 +27,16 @@ def test_a_log_gets_one_plain_line_per_stage_and_the_last_count(capsys):
     ]
 
 
+def test_progress_gives_no_figure_for_a_beta_with_no_limit_surface_in_sight(capsys):
+    with Progress() as progress:
+        progress.update(cycle=0, worst_beta=-37.0)
+        progress.update(cycle=1, worst_beta=37.0)
+    assert capsys.readouterr().out.splitlines() == [
+        "cycle 0  worst beta far below 0",
+        "cycle 1  worst beta far above 0",
+    ]
+
+
 def test_a_log_gets_each_reason_to_wait_at_once_with_the_runs_in_flight(capsys):
     with Progress() as progress:
         progress.update(stage="reliability", in_flight=16, run_seconds=3490.0)
