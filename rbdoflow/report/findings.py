@@ -118,7 +118,7 @@ class Finding:
     def analysed(self) -> tuple[str, str]:
         """The beta and the pf of the reliability method. Where it found no limit surface, it has neither."""
         beta, pf = self.beta, self.entry.get("pf")
-        if beta is not None and beta >= NO_SURFACE:
+        if beta is not None and abs(beta) >= NO_SURFACE:
             return MISSING, MISSING
         return "~" * bool(self.entry.get("estimated")) + index(beta), probability(pf)
 

@@ -6,6 +6,7 @@ import pty
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
+import pytest
 from support import report_records as records
 
 from rbdoflow.report import terminal
@@ -105,8 +106,9 @@ def test_a_sweep_prints_a_line_per_point(capsys):
     assert lines[4].split() == ["0.1", "-", "-", "Failed"]
 
 
-def test_the_table_leads_with_the_check_and_shows_no_beta_where_form_found_no_surface(capsys):
-    state = records.limit_state(37.0, check=records.check(3.1)) | {"estimated": True}
+@pytest.mark.parametrize("beta", [37.0, -37.0])
+def test_the_table_leads_with_the_check_and_shows_no_beta_where_form_found_no_surface(capsys, beta):
+    state = records.limit_state(beta, check=records.check(3.1)) | {"estimated": True}
     terminal.print_result(records.summary(limit_states={"flag": state}))
     header, row = capsys.readouterr().out.splitlines()[-2:]
     assert header.index("checked beta") < header.index("95% interval") < header.index("analysis beta")
