@@ -29,6 +29,8 @@ REPLICATES = 0.04
 """Runs this close, in standard deviations of each input, differ by little but noise."""
 STRAIGHT = 0.01
 """Three outputs lie on a line if they miss it by less than this share of the nugget. Noise does once in a hundred."""
+PARTING = 0.2
+"""Noise parts the errors of two close runs by more than this share of the nugget."""
 ROUNDING = 5e-5
 """The most that printing six digits leaves, as a share of the output's scatter."""
 OUTLYING = 0.5
@@ -192,20 +194,24 @@ class Piecewise:
         """The nugget also takes up detail that the runs are too few for. Only noise parts two close runs as widely.
 
         Three close runs on a line that show no noise settle it: close pairs also gather on both sides of a kink.
+        Without such a line only the fit gives the trend between two runs, so a share of their difference is its error.
         """
         if self._process.nugget < LEAST_NOISE:
             return False
-        runs, errors = self._runs, self._errors / self._process.column_scales
+        runs, scales = self._runs, self._process.column_scales
+        y, errors = self._process.y / scales, self._errors / scales
         are_close = np.triu(squareform(pdist(runs.x)) < REPLICATES * np.sqrt(runs.x.shape[1]), 1)
         threes = (slice(i, i + 3) for i in np.flatnonzero(are_close.diagonal(1)[:-1] & are_close.diagonal(2)))
-        bends = np.array([_bend(runs.x[k], self._process.y[k] / self._process.column_scales) for k in threes])
+        bends = np.array([_bend(runs.x[k], y[k]) for k in threes])
         # With one input any three lie on a line, and some of many are straight by chance.
         bends = bends[np.isfinite(bends)]
         if len(bends) and np.median(bends) < max(STRAIGHT * self._process.nugget, ROUNDING):
             return False
         first, second = np.nonzero(are_close)
         parted = np.abs(errors[first] - errors[second])
-        return bool(len(first) and np.quantile(parted, 0.75) > 0.2 * self._process.nugget)
+        if not len(bends):
+            parted = parted - PARTING * np.abs(y[first] - y[second])
+        return bool(len(first) and np.quantile(parted, 0.75) > PARTING * self._process.nugget)
 
     def left_out_error(self) -> float:
         """The root mean square error at each run of a fit to all others, as a share of the output's scatter."""

@@ -129,6 +129,16 @@ def test_detail_that_the_runs_are_too_few_for_is_not_called_noise():
     assert fit_piecewise(z, (smooth(z) * (1 + ripple))[:, None]).noise == 0
 
 
+@pytest.mark.parametrize("scatter", [0.0, 0.03])
+def test_without_replicates_an_error_in_the_slope_between_close_runs_is_not_called_noise(scatter):
+    rng = np.random.default_rng(0)
+    z = np.exp(0.1 * rng.standard_normal((90, 60)))
+    z = np.vstack([z, z[:8] * np.r_[1.025, np.ones(59)]])
+    y = (1 + 0.01 * np.sin(15 * np.log(z[:, 0] / z[:, 1] * z[:, 2]))) / z[:, 0] ** 2
+    y *= 1 + scatter * rng.standard_normal(len(z))
+    assert fit_piecewise(z, y[:, None]).noise == pytest.approx(scatter, rel=0.6)
+
+
 def test_like_inputs_share_a_length_only_if_they_have_ranged_about_as_widely():
     spans = np.r_[np.full(36, 0.1), np.full(4, 1.0)]
     z = np.exp(spans * np.random.default_rng(0).standard_normal((200, 40)))
