@@ -41,6 +41,13 @@ def test_the_estimates_match_closed_forms_and_take_no_run():
     )
 
 
+def test_what_the_surrogates_would_gain_at_the_same_target_is_no_part_of_an_estimate(monkeypatch):
+    optimum = what_if._optimum
+    monkeypatch.setattr(what_if, "_optimum", lambda *arguments: optimum(*arguments) - 0.2)
+    curve = [one["objective"] for one in tie(Program(lambda A, P: P / A)).what_if.targets]
+    assert curve == pytest.approx([area(3 + s) for s in (-0.5, -0.25, 0, 0.25, 0.5)], rel=0.015)
+
+
 def test_a_target_that_the_bounds_do_not_allow_has_no_estimate():
     summary = tie(Program(lambda A, P: P / A), upper=area(3.35))
     assert [one["objective"] is None for one in summary.what_if.targets] == [False] * 4 + [True]

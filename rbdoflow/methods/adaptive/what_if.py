@@ -32,10 +32,16 @@ def what_if(surrogates: Surrogates, state: Cycle) -> dict[str, Any]:
     problem, objective = surrogates.problem, state.current.objective
     # A rough sample will do, which the subproblem takes where the surrogates' error is large.
     state = state.keeping(replace(state.method_state, standing=Standing(error=np.inf), refuted=()))
+    # The surrogates' own optimum may lie beside the checked one, so they are asked only for the change from it.
+    own = None if problem.study.has_choices else _optimum(surrogates, state)
+    offset = 0.0 if own is None else objective - own
+
+    def estimate(surrogates: Surrogates, shift: float = 0.0) -> float | None:
+        optimum = _optimum(surrogates, replace(state, target_betas=state.target_betas + shift))
+        return None if optimum is None else optimum + offset
+
     targets = {
-        shift: _optimum(surrogates, replace(state, target_betas=state.target_betas + shift))
-        if shift
-        else objective
+        shift: estimate(surrogates, shift) if shift else objective
         for shift in (SHIFTS if np.isfinite(state.target_betas).any() else ())
     }
     gains = _first_order_gains(problem, state)
@@ -44,7 +50,7 @@ def what_if(surrogates: Surrogates, state: Cycle) -> dict[str, Any]:
         if (changed := with_half_scatter(problem.prior, name)) is None:
             halved[name] = None
         elif rank < MOST_VARIABLES:
-            halved[name] = _optimum(surrogates.of_problem(changed), state)
+            halved[name] = estimate(surrogates.of_problem(changed))
         else:
             halved[name] = objective - gains[name]
 
