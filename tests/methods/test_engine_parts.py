@@ -229,6 +229,14 @@ def test_the_likes_of_several_regions_are_sought_along_the_axes_that_have_none(r
     assert u.argmax(axis=1).tolist() == missing and (u.max(axis=1) > 3.3).all()
 
 
+def test_one_flat_region_that_three_inputs_share_has_no_likes(rng):
+    def margin(u):
+        return 2 - u[:, :3].sum(axis=1) / np.sqrt(3)
+
+    u = rng.standard_normal((40_000, 6))
+    assert not len(missing_likes(margin, u[margin(u) < 0], np.arange(6)))
+
+
 def test_a_small_radius_hides_no_gain_where_nothing_binds():
     tiny = replace(STEP, gain=1e-4)
     assert remaining_gain(tiny, 0.001) == 1e-4

@@ -225,13 +225,15 @@ class SolverCheck:
         return self._look(cheap, *self._far_points(cheap, is_wanted=True))
 
     def _finds_likes(self, assessment: Assessment, tests: int) -> bool:
-        """Whether a kinked output fails in one more of several like regions, or too few runs are left to tell.
+        """Whether an output fails in one more of several like regions, or too few runs are left to tell.
 
-        Each new fit may have lost some of them, so this precedes every test. Its first `tests` runs are kept back.
+        Each new fit may have lost some of them, or have rounded their kinks off, so this precedes every test. Its
+        first `tests` runs are kept back. The regions of several smooth branches are those branches, and have no likes.
         """
         k = int(np.argmin(assessment.survey.betas - assessment.limits.targets.clip(0)))
         sample = assessment.survey.samples.get(k)
-        if self._surrogates.most_pieces < 2 or sample is None or not len(self._axes):
+        are_branches = self._surrogates.most_pieces < 2 and len(assessment.limits.branches(k)) > 1
+        if are_branches or sample is None or not len(self._axes):
             return False
         if not (weights := sample.weights * (sample.margins < sample.shift)).any():
             return False

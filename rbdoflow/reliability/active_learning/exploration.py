@@ -142,7 +142,7 @@ def missing_likes(margin: Callable[[Array], Array], failures: Array, axes: Indic
     known = [i for i in axes if np.mean(causes == i) >= LEAST_SHARE]
     centres, found = {i: DEEPER * failures[causes == i].mean(axis=0) for i in known}, []
     known = [i for i, centre in centres.items() if 2 * centre[i] ** 2 > np.sum(centre[axes] ** 2)]
-    for axis in axes if len(known) >= FEWEST_LIKE else ():
+    for axis in axes if len(known) >= FEWEST_LIKE and _are_apart(margin, [centres[i] for i in known]) else ():
         others = [i for i in known if i != axis]
         u, rows = np.array([centres[i] for i in others]), np.arange(len(others))
         u[rows, axis], u[rows, others] = u[rows, others], u[rows, axis]
@@ -150,3 +150,9 @@ def missing_likes(margin: Callable[[Array], Array], failures: Array, axes: Indic
         if margins[row := np.argsort(margins)[len(u) // 2]] > 0:
             found.append(u[row])
     return np.reshape(found, (len(found), failures.shape[1]))
+
+
+def _are_apart(margin: Callable[[Array], Array], centres: list[Array]) -> bool:
+    """Whether the point half way between two of them is mostly safe. Otherwise they are parts of one region."""
+    first, second = np.array(centres)[np.array(np.triu_indices(len(centres), 1))]
+    return bool(np.median(margin((first + second) / 2)) > 0)
