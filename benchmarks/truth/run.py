@@ -1,8 +1,8 @@
 """Default settings on generated problems: all runs, and the true beta and objective by an independent judge.
 
-    python benchmarks/truth/run.py 4300 4330
+    python benchmarks/truth/run.py 4400 4430
 
-The seeds below 4300 were in view while the method was developed. `--without` switches one of its parts off.
+The seeds below 4400 were in view while the method was developed. `--without` switches one of its parts off.
 """
 
 import argparse

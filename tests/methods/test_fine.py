@@ -64,7 +64,7 @@ def test_a_useless_cheap_form_costs_runs_and_is_named():
     assert warns(summary, "poor guide")
 
 
-@pytest.mark.parametrize("mesh", [14, 28])
+@pytest.mark.parametrize("mesh", [pytest.param(14, marks=pytest.mark.thorough), 28])
 def test_a_mechanism_beyond_a_threshold_is_found_whether_or_not_the_cheap_form_has_it(mesh):
     """It fails the structure three times as often as the target allows, whatever its size."""
     hidden = study(random={"P": LOAD, "R": STRENGTH, "T": normal(0, 1)})

@@ -60,10 +60,7 @@ def kill_at(folder, words, moment, delay):
 
 @pytest.mark.parametrize(
     "method",
-    [
-        pytest.param(name, marks=[pytest.mark.thorough] * (name in ("tana", "ecard", "multilevel")))
-        for name in METHODS
-    ],
+    [pytest.param(name, marks=[pytest.mark.thorough] * (name not in ("auto", "batch"))) for name in METHODS],
 )
 def test_killed_at_random_moments_a_study_ends_as_if_undisturbed(tmp_path, method):
     calm, stormy = cli.write_column(tmp_path / "calm"), cli.write_column(tmp_path / "stormy")
