@@ -54,11 +54,8 @@ class Assessment:
         error: float,
         rng: np.random.Generator,
     ) -> None:
-        self.design, self.event_limits, self.margins = (
-            design,
-            dict(event_limits),
-            margins_of(surrogates, design),
-        )
+        self.design, self.event_limits = design, dict(event_limits)
+        self.margins = margins_of(surrogates, design)
         limits, self.parts = _split(event_limits)
         self.limits = Limits(limits, self.margins.starts)
         tilt = surrogates.belief.log_weights if surrogates.belief and surrogates.belief.posterior else None

@@ -114,12 +114,8 @@ class SolverCheck:
         rng: np.random.Generator,
     ) -> None:
         self._surrogates, self._problem, self._design = surrogates, surrogates.problem, design
-        self._stated, self._event_limits, self._effort, self._rng = (
-            event_limits,
-            dict(event_limits),
-            effort,
-            rng,
-        )
+        self._stated, self._event_limits = event_limits, dict(event_limits)
+        self._effort, self._rng = effort, rng
         self._infill = Infill(surrogates, Choices.of(self._problem), design, None, rng)
         self._undefined, self._tested = np.zeros(self._problem.modes.size, dtype=int), 0
         self._must_look = not self._infill.is_near(surrogates.learning.looked_far_at)
@@ -394,10 +390,8 @@ class SolverCheck:
     def _excess(self, estimate: Estimate, i: int, tests: int, sample_error: float) -> float:
         """How many times too wide the interval is: at most 1 if it is narrow, or shows the target met or far off."""
         is_analysis = self._problem.study.objective is None
-        target, lowest = (
-            (self._event_limits if is_analysis else self._stated)[i].target,
-            beta_of(estimate.upper),
-        )
+        target = (self._event_limits if is_analysis else self._stated)[i].target
+        lowest = beta_of(estimate.upper)
         best = beta_of(estimate.pf) if estimate.pf else np.inf
         slack = min(SLACK + SLACK_PER_TEST * tests, LARGEST_SLACK)
         if estimate.pf:  # no run narrows the part that is the sample's own error

@@ -86,11 +86,8 @@ class SurfaceTest:
         for i, parts in self.assessment.parts.items():
             terms = np.array([[intervals[k].pf, intervals[k].lower, intervals[k].upper] for k in parts.terms])
             pf, (below, above) = terms[:, 0].sum(), np.abs(terms[:, 1:] - terms[:, :1]).sum(axis=0)
-            lower, upper, ceiling = (
-                pf - below,
-                pf + above,
-                float(self.assessment.event_limits[i].event.ceiling),
-            )
+            lower, upper = pf - below, pf + above
+            ceiling = float(self.assessment.event_limits[i].event.ceiling)
             if parts.passing is not None:
                 passed = intervals[parts.passing]
                 pf, lower, upper = (

@@ -142,7 +142,9 @@ def missing_likes(margin: Callable[[Array], Array], failures: Array, axes: Indic
     known = [i for i in axes if np.mean(causes == i) >= LEAST_SHARE]
     centres, found = {i: DEEPER * failures[causes == i].mean(axis=0) for i in known}, []
     known = [i for i, centre in centres.items() if 2 * centre[i] ** 2 > np.sum(centre[axes] ** 2)]
-    for axis in axes if len(known) >= FEWEST_LIKE and _are_apart(margin, [centres[i] for i in known]) else ():
+    if len(known) < FEWEST_LIKE or not _are_apart(margin, [centres[i] for i in known]):
+        return np.empty((0, failures.shape[1]))
+    for axis in axes:
         others = [i for i in known if i != axis]
         u, rows = np.array([centres[i] for i in others]), np.arange(len(others))
         u[rows, axis], u[rows, others] = u[rows, others], u[rows, axis]
