@@ -26,8 +26,6 @@ MOST_BUMPS = 40
 INCREMENT, FURTHER_ERROR = 3e-3, 0.1
 """The share reached is known to the first. It is the capacity only near 1, and errs by the second of its logarithm."""
 RELEVANCE_ROUNDS, LEAST_RELEVANCE = 3, 3e-3
-STEPS = 150
-"""Of the Markov chains that draw other boundaries."""
 
 
 @dataclass(frozen=True)
@@ -44,7 +42,7 @@ class _Posterior:
 
     @cached_property
     def boundaries(self) -> Array:
-        return boundaries(self.sides, self.mean, self.covariance, self.precision, self.shift, STEPS)
+        return boundaries(self.sides, self.mean, self.covariance, self.precision, self.shift)
 
 
 class Capacity:

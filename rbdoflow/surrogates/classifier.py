@@ -5,69 +5,99 @@ section 3.6). The examples of a deterministic model can be separated exactly. Th
 libraries then has no finite optimum, and says nothing of where else the boundary might lie.
 """
 
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.special import log_ndtr, ndtr, ndtri
 
-from rbdoflow.arrays import Array, Mask
+from rbdoflow.arrays import Array, Indices, Mask
 from rbdoflow.probability.normal import log_density
 
 SOFTNESS = 1e-3
 """The width of the probit, against weights of order 1: the boundary is all but sharp."""
 LEVEL, CURVATURE = 3.0, 0.1
 """The prior size of the constant and of a square's weight. Most thresholds are power laws, and so planes here."""
+MOST_CROSSED = 8
+"""The inputs whose products may be terms."""
 SWEEPS, DAMPING = 25, 0.4
 """All examples are updated at once, so each goes only part of the way."""
 RELEVANCE_ROUNDS, LEAST_RELEVANCE = 4, 1e-4
-BOUNDARIES, STEPS = 128, 60
+BOUNDARIES, STEPS = 128, 150
 """So many boundaries vote on a point, each after so many steps of a Markov chain."""
 
 
 class Classifier:
     """The weights of 1, x and x^2. `cost` is minus the log probability of each example given the others.
 
-    Between rounds of the fit the prior of each weight follows its size, so inputs that play no part drop out.
+    Where those terms cannot separate the examples, as for a sum of loads, products of the main inputs join them.
     """
 
     def __init__(self, x: Array, inside: Mask) -> None:
-        self._signed = signed = _features(x) * np.where(inside, 1.0, -1.0)[:, None]
-        first = np.r_[LEVEL, np.ones(x.shape[1]), np.full(x.shape[1], CURVATURE)] ** 2
+        self._fit = fit = _Fit.of(x, inside, np.empty((2, 0), dtype=int))
+        if (self.predict(x) != inside).any():
+            sizes = np.abs(fit.mean[1:]).reshape(2, -1).sum(axis=0)
+            main = np.argsort(-sizes, kind="stable")[:MOST_CROSSED]
+            crossed = _Fit.of(x, inside, main[np.array(np.triu_indices(len(main), 1))])
+            self._fit = min(fit, crossed, key=lambda one: one.cost)
+        self.cost = self._fit.cost
+
+    def predict(self, x: Array) -> Mask:
+        """Whether each row lies inside."""
+        return _features(x, self._fit.pairs) @ self._fit.mean > 0
+
+    def chance(self, x: Array) -> Array:
+        """That each row lies inside.
+
+        If no weights separate the examples, they shrink until the probit's width covers the misfit. So that counts too.
+        """
+        offsets = SOFTNESS * ndtri((np.arange(BOUNDARIES) + 0.5) / BOUNDARIES)
+        return np.mean(_features(x, self._fit.pairs) @ self._boundaries.T > offsets, axis=1)
+
+    def clearance(self, x: Array) -> Array:
+        """How far outside each row lies."""
+        return -_features(x, self._fit.pairs) @ self._fit.mean / np.linalg.norm(self._fit.mean[1:])
+
+    @cached_property
+    def _boundaries(self) -> Array:
+        fit = self._fit
+        prior = np.diag(1 / fit.prior), np.zeros(len(fit.prior))
+        return boundaries(fit.signed, fit.mean, fit.covariance, *prior)
+
+
+@dataclass(frozen=True)
+class _Fit:
+    """The posterior of the weights. The `signed` features of an example have a positive sum if it is on its side."""
+
+    pairs: Indices
+    """(2, products): the inputs that are multiplied."""
+    signed: Array
+    prior: Array
+    mean: Array
+    covariance: Array
+    cost: float
+
+    @classmethod
+    def of(cls, x: Array, inside: Mask, pairs: Indices) -> "_Fit":
+        """Between rounds the prior variance of each weight follows its size, so inputs that play no part drop out."""
+        signed = _features(x, pairs) * np.where(inside, 1.0, -1.0)[:, None]
+        first = np.r_[LEVEL, np.ones(x.shape[1]), np.full(x.shape[1] + pairs.shape[1], CURVATURE)] ** 2
         prior: Array = first
         precisions: Array = np.zeros(len(x))
         shifts: Array = np.zeros(len(x))
         for sweep in range(1, SWEEPS * RELEVANCE_ROUNDS + 1):
             covariance = np.linalg.inv(np.diag(1 / prior) + signed.T @ (precisions[:, None] * signed))
-            self._mean, self._covariance, self._prior = covariance @ (signed.T @ shifts), covariance, prior
+            mean = covariance @ (signed.T @ shifts)
             variances = np.maximum(np.einsum("ij,ij->i", signed @ covariance, signed), 1e-14)
-            cavity = cavities(signed @ self._mean, variances, precisions, shifts)
+            cavity = cavities(signed @ mean, variances, precisions, shifts)
             precisions, shifts, scores = probit_sites(*cavity, precisions, shifts, SOFTNESS)
-            if sweep % SWEEPS == 0:
-                sizes = (self._mean**2 + covariance.diagonal()) / first
+            if sweep % SWEEPS == 0 and sweep < SWEEPS * RELEVANCE_ROUNDS:
+                sizes = (mean**2 + covariance.diagonal()) / first
                 prior = first * np.maximum(sizes / sizes.max(), LEAST_RELEVANCE)
-        self.cost = float(-log_ndtr(scores).sum())
-
-    def predict(self, x: Array) -> Mask:
-        """Whether each row lies inside."""
-        return _features(x) @ self._mean > 0
-
-    def chance(self, x: Array) -> Array:
-        """That each row lies inside."""
-        return np.mean(_features(x) @ self._boundaries.T > 0, axis=1)
-
-    def clearance(self, x: Array) -> Array:
-        """How far outside each row lies."""
-        return -_features(x) @ self._mean / np.linalg.norm(self._mean[1:])
-
-    @cached_property
-    def _boundaries(self) -> Array:
-        prior = np.diag(1 / self._prior), np.zeros(len(self._prior))
-        return boundaries(self._signed, self._mean, self._covariance, *prior, STEPS)
+        return cls(pairs, signed, prior, mean, covariance, float(-log_ndtr(scores).sum()))
 
 
-def boundaries(
-    signed: Array, mean: Array, covariance: Array, precision: Array, shift: Array, steps: int
-) -> Array:
+def boundaries(signed: Array, mean: Array, covariance: Array, precision: Array, shift: Array) -> Array:
     """Weights that separate the examples as well as the `mean` does, drawn by hit-and-run.
 
     The normal approximation itself would leave some doubt even in the midst of examples of one side. Apart from the
@@ -76,7 +106,7 @@ def boundaries(
     rng, weights = np.random.default_rng(0), np.tile(mean, (BOUNDARIES, 1))
     kept = signed[signed @ mean > 0]
     sizes, axes = np.linalg.eigh(covariance)
-    for _ in range(steps):
+    for _ in range(STEPS):
         directions = rng.standard_normal(weights.shape) * np.sqrt(np.abs(sizes)) @ axes.T
         # Along each line the prior is a normal in these units, centred at `middle`.
         directions /= np.sqrt(np.sum(directions @ precision * directions, axis=1, keepdims=True))
@@ -113,5 +143,5 @@ def probit_sites(
     )
 
 
-def _features(x: Array) -> Array:
-    return np.column_stack([np.ones(len(x)), x, x * x])
+def _features(x: Array, pairs: Indices) -> Array:
+    return np.column_stack([np.ones(len(x)), x, x * x, x[:, pairs[0]] * x[:, pairs[1]]])

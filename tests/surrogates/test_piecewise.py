@@ -122,6 +122,25 @@ def test_the_classifier_finds_the_one_input_that_decides():
     assert np.mean(classifier.predict(x[100:]) == (x[100:, 3] > 0.5)) > 0.985
 
 
+def nearest_the_boundary(level):
+    """Examples as an acquisition leaves them, and further points that are about as close."""
+    x = np.random.default_rng(0).standard_normal((20_000, 4))
+    x = x[np.abs(level(x)) < 0.3]
+    return x[:250], level(x[:250]) > 0, x[250:], level(x[250:]) > 0
+
+
+def test_the_classifier_follows_a_boundary_on_which_inputs_interact():
+    x, inside, fresh, truth = nearest_the_boundary(lambda x: x[:, 0] + 0.5 * x[:, 1] * x[:, 2] - 0.5)
+    assert np.mean(Classifier(x, inside).predict(fresh) == truth) > 0.9
+
+
+def test_a_classifier_that_cannot_separate_its_examples_expects_its_errors():
+    x, inside, fresh, truth = nearest_the_boundary(lambda x: x[:, 0] + 0.2 * np.sin(4 * x[:, 1]))
+    classifier = Classifier(x, inside)
+    chances, errors = classifier.chance(fresh), np.mean(classifier.predict(fresh) != truth)
+    assert errors > 0.1 and np.mean(np.minimum(chances, 1 - chances)) > errors / 2
+
+
 def test_detail_that_the_runs_are_too_few_for_is_not_called_noise():
     z = points(40)
     z = np.vstack([z, z[-1] * 1.002, z[-1] * 1.004])
