@@ -138,6 +138,8 @@ class Learning:
     """Designs, each with the number of runs made on its limit surface."""
     looked_far_at: Numbers | None = None
     """The design of the last runs far out."""
+    like_regions: int = 0
+    """How many like failure regions the last check saw, each along an input of its own."""
     earlier_runs: int = 0
     """How many runs of earlier studies the training began with."""
     reference: Numbers | None = None

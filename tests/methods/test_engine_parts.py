@@ -20,12 +20,18 @@ from rbdoflow.methods.adaptive.restoration import towards_safety
 from rbdoflow.methods.adaptive.scatter import Scatter
 from rbdoflow.methods.adaptive.settings import settings, tuned
 from rbdoflow.methods.adaptive.state import Step
-from rbdoflow.methods.adaptive.trust_region import TrustRegion, remaining_gain
+from rbdoflow.methods.adaptive.trust_region import TrustRegion, realized_gain, remaining_gain, with_merit
 from rbdoflow.methods.baseline import first_state
 from rbdoflow.methods.check.solver import Effort, SolverCheck
 from rbdoflow.methods.state import Analysis
 from rbdoflow.problem import Problem
-from rbdoflow.reliability.active_learning.exploration import around, missing_likes, spread, spread_points
+from rbdoflow.reliability.active_learning.exploration import (
+    around,
+    like_regions,
+    missing_likes,
+    spread,
+    spread_points,
+)
 from rbdoflow.reliability.active_learning.limits import beta_of
 from rbdoflow.study import load_study
 from rbdoflow.surrogates.piecewise import Piecewise
@@ -225,8 +231,8 @@ def test_the_likes_of_several_regions_are_sought_along_the_axes_that_have_none(r
 
     failures = rng.standard_normal((1200, 6)).clip(max=2.5)
     failures[np.arange(1200), np.arange(1200) % known] = 3.3
-    u = missing_likes(margin, failures, np.arange(6))
-    assert u.argmax(axis=1).tolist() == missing and (u.max(axis=1) > 3.3).all()
+    u = missing_likes(margin, like_regions(margin, failures, np.arange(6)), np.arange(6))
+    assert [point.argmax() for point in u] == missing and all(point.max() > 3.3 for point in u)
 
 
 def test_one_flat_region_that_three_inputs_share_has_no_likes(rng):
@@ -234,13 +240,37 @@ def test_one_flat_region_that_three_inputs_share_has_no_likes(rng):
         return 2 - u[:, :3].sum(axis=1) / np.sqrt(3)
 
     u = rng.standard_normal((40_000, 6))
-    assert not len(missing_likes(margin, u[margin(u) < 0], np.arange(6)))
+    assert not like_regions(margin, u[margin(u) < 0], np.arange(6))
 
 
 def test_a_small_radius_hides_no_gain_where_nothing_binds():
     tiny = replace(STEP, gain=1e-4)
     assert remaining_gain(tiny, 0.001) == 1e-4
     assert remaining_gain(replace(tiny, binds=False), 0.001) == pytest.approx(0.01)
+
+
+def merits_after(costs, margins):
+    merits = ()
+    for rating in zip(costs, margins, strict=True):
+        merits = with_merit(merits, STEP, np.array(rating))
+    return merits
+
+
+def test_steps_that_only_trade_cost_for_shortfall_gain_nothing():
+    margins = np.array([-3.0, 0.0, -0.2, -0.05, -0.4, 0.0])
+    merits = merits_after(10 + margins + [5, 0, 0, 0, 0, 0], margins)
+    assert realized_gain(merits, STEP) == pytest.approx(0, abs=1e-12)
+    assert realized_gain(merits[1:], STEP) == realized_gain(merits, replace(STEP, binds=False)) == np.inf
+
+
+@pytest.mark.parametrize("costs", [[10.4, 10.3, 10.2, 10.1, 10], [10, 10, 10, 10, 10.4]])
+def test_neither_progress_nor_bad_news_passes_for_a_stall(costs):
+    assert realized_gain(merits_after(costs, np.zeros(5)), STEP) == pytest.approx(0.01)
+
+
+def test_like_regions_count_as_pieces_where_a_fit_has_rounded_their_kinks_off(goal):
+    goal.surrogates.note(like_regions=8)
+    assert goal.surrogates.unseen_share == pytest.approx(6 * settings().unseen_per_piece)
 
 
 def test_spread_points_lie_in_every_slice_of_every_axis(rng):

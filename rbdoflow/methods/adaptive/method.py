@@ -29,7 +29,7 @@ from rbdoflow.methods.adaptive.running_away import rough_optimum, running_away
 from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.methods.adaptive.state import AdaptiveState, Phase, Standing, Step
 from rbdoflow.methods.adaptive.subproblem import Proposal, Subproblem
-from rbdoflow.methods.adaptive.trust_region import TrustRegion, remaining_gain
+from rbdoflow.methods.adaptive.trust_region import TrustRegion, realized_gain, remaining_gain, with_merit
 from rbdoflow.methods.assessment.targets import Targets
 from rbdoflow.methods.check.final_analysis import by_reliability_method
 from rbdoflow.methods.check.measures import with_checked_measures
@@ -160,14 +160,16 @@ class Adaptive:
             if self.region.overshoots(before.shortfall, standing.shortfall):
                 # What was just learned may be as bad news for the last design.
                 before = reassessed(goal, state.current, self._rng(state, 2))
-            ratio = self.region.ratio(step, goal.rating(analysis, step.units), before.error)
+            rating = goal.rating(analysis, step.units)
+            ratio = self.region.ratio(step, rating, before.error)
             if ratio < 0 and self.region.overshoots(before.shortfall, standing.shortfall):
                 memory = replace(
                     memory, radius=self.region.after(step, memory.radius, -np.inf), standing=before
                 )
                 memory = replace(memory, phase=Phase.APPROACH)
                 return replace(state, design=state.current.design).keeping(memory)
-            memory = replace(memory, radius=self.region.after(step, memory.radius, ratio))
+            radius = self.region.after(step, memory.radius, ratio)
+            memory = replace(memory, radius=radius, merits=with_merit(memory.merits, step, rating))
         is_same = state.best and np.array_equal(state.best.design, analysis.design)
         if state.best is None or is_same or _merit(standing) <= _merit(memory.best):
             state, memory = replace(state, best=analysis), replace(memory, best=standing)
@@ -185,7 +187,8 @@ class Adaptive:
     def _stepped(self, state: Cycle, goal: Goal, proposal: Proposal, radius: float) -> Cycle:
         """At the proposed design, in the phase that its gain calls for."""
         memory, step, options = state.method_state, proposal.step, self.options
-        gain, is_feasible = remaining_gain(step, radius), step.violation < FEASIBLE
+        gain = min(remaining_gain(step, radius), realized_gain(memory.merits, step))
+        is_feasible = step.violation < FEASIBLE
         batch = options.batch_per_input * goal.surrogates.unknown_slopes
         settled = options.settled_gain if goal.surrogates.of else options.settled_gain_if_cheap
         settled = max(settled, options.gain_per_run * batch, self.problem.study.method.objective_tolerance)
@@ -233,7 +236,7 @@ class Adaptive:
     def _restarted(self, state: Cycle, design: Array, **changes: Any) -> Cycle:
         """At a design that no step led to."""
         memory = replace(
-            state.method_state, phase=Phase.APPROACH, radius=np.nan, step=None, infeasible_steps=0
+            state.method_state, phase=Phase.APPROACH, radius=np.nan, step=None, merits=(), infeasible_steps=0
         )
         return replace(state, design=design, checks={}).keeping(replace(memory, **changes))
 

@@ -105,9 +105,10 @@ class Surrogates:
     def unseen_share(self) -> float:
         """A standard error of any pf, as a share of it, for pieces that a kinked output has and its fit lacks.
 
-        No test on the surrogates' own limit surface can show those. The more were found, the more may be left.
+        No test on the surrogates' own limit surface can show those. The more were found, the more may be left. A fit
+        that has rounded its kinks off has fewer pieces than like regions.
         """
-        return settings().unseen_per_piece * max(self.most_pieces - 2, 0)
+        return settings().unseen_per_piece * (max(self.most_pieces, self._learning.like_regions, 2) - 2)
 
     @contextmanager
     def trusting_corrections(self) -> Iterator[None]:

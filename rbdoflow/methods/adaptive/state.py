@@ -83,6 +83,8 @@ class AdaptiveState:
 
     errors: tuple[Number, ...] = ()
     """Those of the last few standings."""
+    merits: tuple[Number, ...] = ()
+    """The Lagrangians of the last few designs that steps led to."""
     failed_steps: int = 0
     """In a row, to designs at which the model fails."""
     infeasible_steps: int = 0

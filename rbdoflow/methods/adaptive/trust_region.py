@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rbdoflow.arrays import Array
+from rbdoflow.methods.adaptive.goal import BINDING
 from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.methods.adaptive.state import Step
 from rbdoflow.reliability.active_learning.limits import NEAR
@@ -24,6 +25,8 @@ LEAST_RADIUS, BETAS_PER_MOVE = 0.02, 5.0
 """The first is for a design that must be mended. A move of one scale seldom changes beta by less than the second."""
 FULL_RADIUS, KINK_RADIUS = 0.1, 0.01
 """A step within the first shows all that there is to gain. A radius that has shrunk below the second marks a kink."""
+JUDGED_STEPS = 4
+"""So many steps in a row show what the search still gains."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +71,22 @@ class TrustRegion:
 
     def overshoots(self, shortfall_before: float, shortfall: float) -> bool:
         return shortfall > max(shortfall_before, 0.0) + settings().overshoot
+
+
+def with_merit(merits: tuple[float, ...], step: Step, rating: Array) -> tuple[float, ...]:
+    """The last few Lagrangians, ending with that of the design which the step led to, and which has this `rating`."""
+    merit = rating[0] - step.magnitude * step.prices @ np.minimum(rating[1:], BINDING)
+    return (*merits[-JUDGED_STEPS:], float(merit))
+
+
+def realized_gain(merits: tuple[float, ...], step: Step) -> float:
+    """What each of the last few steps has changed the Lagrangian by. It is infinite where that shows no optimum.
+
+    Among many variables, every step finds an error of the surrogates that promises a gain, and none delivers it.
+    """
+    if len(merits) <= JUDGED_STEPS or not step.binds:
+        return np.inf
+    return float(np.ptp(merits)) / JUDGED_STEPS / step.magnitude
 
 
 def remaining_gain(step: Step, radius: float) -> float:

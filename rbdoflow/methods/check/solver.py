@@ -19,6 +19,7 @@ from rbdoflow.reliability.active_learning.exploration import (
     around,
     beside,
     far_points,
+    like_regions,
     likes,
     missing_likes,
     spread_points,
@@ -238,7 +239,9 @@ class SolverCheck:
             return assessment.limits.margin(k, assessment.margins(self._design, u)) - sample.shift
 
         failures = sample.u[resample(weights, LIKE_ROWS, np.random.default_rng(0))]
-        u = missing_likes(margin, failures, self._axes)
+        centres = like_regions(margin, failures, self._axes)
+        self._surrogates.note(like_regions=len(centres))
+        u = missing_likes(margin, centres, self._axes)
         is_affordable = len(u) <= max(self.left - max(tests, 2 * TESTS_PER_TARGET), 0)
         return not is_affordable or self._look(assessment, u, np.zeros(len(u)))
 

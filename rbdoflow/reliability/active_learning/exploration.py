@@ -132,26 +132,32 @@ def likes(point: Array, cause: int, axes: Indices) -> Array:
     return point[cause] * np.eye(len(point))[axes[axes != cause]]
 
 
-def missing_likes(margin: Callable[[Array], Array], failures: Array, axes: Indices) -> Array:
-    """For each axis along which the surrogate's `margin` shows no like of its other regions, where that would lie.
+def like_regions(margin: Callable[[Array], Array], failures: Array, axes: Indices) -> dict[int, Array]:
+    """By axis, the centres of the surrogate's failure regions, if several lie apart along axes of their own.
 
-    The `failures` are equally likely. A region is those that lie furthest out along one axis, and its like is its
-    centre with two axes exchanged. The median of these counts, since some regions are not like the rest.
+    The `failures` are equally likely. A region is those that lie furthest out along one axis.
     """
     causes = axes[np.abs(failures[:, axes]).argmax(axis=1)]
     known = [i for i in axes if np.mean(causes == i) >= LEAST_SHARE]
-    centres, found = {i: DEEPER * failures[causes == i].mean(axis=0) for i in known}, []
-    known = [i for i, centre in centres.items() if 2 * centre[i] ** 2 > np.sum(centre[axes] ** 2)]
-    if len(known) < FEWEST_LIKE or not _are_apart(margin, [centres[i] for i in known]):
-        return np.empty((0, failures.shape[1]))
-    for axis in axes:
-        others = [i for i in known if i != axis]
+    centres = {int(i): DEEPER * failures[causes == i].mean(axis=0) for i in known}
+    centres = {i: centre for i, centre in centres.items() if 2 * centre[i] ** 2 > np.sum(centre[axes] ** 2)}
+    return centres if len(centres) >= FEWEST_LIKE and _are_apart(margin, list(centres.values())) else {}
+
+
+def missing_likes(margin: Callable[[Array], Array], centres: dict[int, Array], axes: Indices) -> Array:
+    """For each axis along which the `margin` shows no like of the regions with these `centres`, where that would lie.
+
+    A region's like is its centre with two axes exchanged. Their median counts, since some are unlike the rest.
+    """
+    found = []
+    for axis in axes if centres else ():
+        others = [i for i in centres if i != axis]
         u, rows = np.array([centres[i] for i in others]), np.arange(len(others))
         u[rows, axis], u[rows, others] = u[rows, others], u[rows, axis]
         margins = margin(u)
         if margins[row := np.argsort(margins)[len(u) // 2]] > 0:
             found.append(u[row])
-    return np.reshape(found, (len(found), failures.shape[1]))
+    return np.array(found)
 
 
 def _are_apart(margin: Callable[[Array], Array], centres: list[Array]) -> bool:
