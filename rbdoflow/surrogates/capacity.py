@@ -10,13 +10,13 @@ from functools import cached_property
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from scipy.special import log_ndtr
 
 from rbdoflow.arrays import Array
 from rbdoflow.probability.normal import log_density
-from rbdoflow.surrogates.classifier import CURVATURE, LEVEL, SWEEPS, boundaries, cavities, probit_sites
+from rbdoflow.surrogates.classifier import CURVATURE, LEVEL
 from rbdoflow.surrogates.inputs import Inputs
 from rbdoflow.surrogates.piecewise import Uncertainty
+from rbdoflow.surrogates.propagation import boundaries, propagated
 
 CONVERGED = 1e6
 """The capacity that stands for a run that converged."""
@@ -98,21 +98,17 @@ def _fitted(signed: Array, dim: int, depths: Array, height: float, blur: float) 
     """Each row of `signed` times the weights is about its entry of `depths`; where that is 0, it is just positive."""
     terms, is_known = 1 + 2 * dim, depths > 0
     bumps = np.full(signed.shape[1] - terms, height)
-    prior = first = np.r_[LEVEL, np.ones(dim), np.full(dim, CURVATURE), bumps] ** 2
+    first = np.r_[LEVEL, np.ones(dim), np.full(dim, CURVATURE), bumps] ** 2
     noise = INCREMENT**2 + blur**2 + (FURTHER_ERROR * depths) ** 2
-    precisions, shifts = is_known / noise, is_known * depths / noise
-    for sweep in range(1, SWEEPS * RELEVANCE_ROUNDS + 1):
-        covariance = np.linalg.inv(np.diag(1 / prior) + signed.T @ (precisions[:, None] * signed))
-        mean, used = covariance @ (signed.T @ shifts), prior
-        variances = np.maximum(np.einsum("ij,ij->i", signed @ covariance, signed), 1e-14)
-        means, variances = cavities(signed @ mean, variances, precisions, shifts)
-        *sites, scores = probit_sites(means, variances, precisions, shifts, blur)
-        precisions, shifts = np.where(is_known, [precisions, shifts], sites)
-        if sweep % SWEEPS == 0:  # inputs that play no part drop out
-            sizes = ((mean**2 + covariance.diagonal()) / first)[1:terms]
-            prior = first * np.r_[1.0, np.maximum(sizes / sizes.max(), LEAST_RELEVANCE), np.ones(len(bumps))]
-    spreads = np.sqrt(variances + noise)
-    costs = np.where(is_known, np.log(spreads) - log_density((depths - means) / spreads), -log_ndtr(scores))
+    weights = propagated(signed, first, np.array([is_known, is_known * depths]) / noise, blur, is_known)
+    for _ in range(RELEVANCE_ROUNDS - 1):  # inputs that play no part drop out
+        sizes = (weights.squares / first)[1:terms]
+        prior = first * np.r_[1.0, np.maximum(sizes / sizes.max(), LEAST_RELEVANCE), np.ones(len(bumps))]
+        weights = propagated(signed, prior, weights.sites, blur, is_known)
+    means, spreads = weights.left_out[0], np.sqrt(weights.left_out[1] + noise)
+    costs = np.where(is_known, np.log(spreads) - log_density((depths - means) / spreads), weights.costs)
     known = signed[is_known] / noise[is_known, None]
-    precision, shift = np.diag(1 / used) + known.T @ signed[is_known], known.T @ depths[is_known]
-    return _Posterior(mean, covariance, signed[~is_known], precision, shift, float(costs.sum()))
+    precision, shift = np.diag(1 / weights.prior) + known.T @ signed[is_known], known.T @ depths[is_known]
+    return _Posterior(
+        weights.mean, weights.covariance, signed[~is_known], precision, shift, float(costs.sum())
+    )
