@@ -29,7 +29,7 @@ _NOT_FOLLOWED = ("SPCD", "DEFORM", "SUPORT1?", "NSML?1?", "DMIG", "SEBULK", "CSU
 # The fields whose reals may change: those that the numbers hold, and those that change no result without a
 # temperature (expansion, damping and allowable stresses). On the other followed cards, that is all of them.
 _FREE_FIELDS: dict[str, Collection[int]] = {
-    "PSHELL": (2, 4, 6, 7, 8, 9),
+    "PSHELL": (2, 4, 7, 8, 9),
     "PSHEAR": (2, 3),
     "PROD": (2, 3, 5),
     "CONROD": (4, 5, 7),

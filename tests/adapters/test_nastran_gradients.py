@@ -198,8 +198,22 @@ SHEET = cantilever("CQUAD4", cells=1)[0] + "PSHELL,2,1,1.,1\nFORCE,1,6,,1.,0.,0.
         (SHEET + "PSHELL,1,1,{x},1\n,-1.,1.", True),
         (SHEET + "PSHELL,1,1,{x},1\n,-{half},{half}", True),
         (SHEET + "PSHELL,1,1,2.,1,,3\nMAT2,3,{x},0.,,{x}", False),
+        (SHEET + "PSHELL,1,1,2.,1,,1,{half}", False),
     ],
-    ids=["I12", "one point", "all points", "area", "G1Z", "G2Z", "G12", "Z2", "T", "T with Z", "MID3"],
+    ids=[
+        "I12",
+        "one point",
+        "all points",
+        "area",
+        "G1Z",
+        "G2Z",
+        "G12",
+        "Z2",
+        "T",
+        "T with Z",
+        "MID3",
+        "TS/T",
+    ],
 )
 def test_a_field_that_is_not_followed_gives_no_numbers(bulk: str, is_followed: bool) -> None:
     first, second = (
