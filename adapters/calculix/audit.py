@@ -17,7 +17,8 @@ from rbdoflow.evaluation.audit import Finding
 from rbdoflow.text import read_text
 
 from ..fe import audit
-from ..fe.audit import PRINTED, Case, Examination, Response, by_node
+from ..fe.audit import PRINTED, Case, Examination, Response
+from ..fe.nodes import by_node, rows_of
 from ..fe.outputs import Output
 from ..fe.solver import Solver
 from ..numbers import real
@@ -288,7 +289,7 @@ class CalculixAccount:
         is_iterative = any("ITERATIVE" in card.options.get("SOLVER", "") for card in self._deck.find(*STATIC))
         residual = 2 * job.messages.residual + largest * (_ITERATIVE if is_iterative else PRINTED / 20)
         noise = np.repeat([[residual, 0.0]], 3, axis=1) * np.ones_like(forces)
-        turning = audit.rows_of(mesh.nodes, mesh.nodes_of("shell", "beam", "user"))
+        turning = rows_of(mesh.nodes, mesh.nodes_of("shell", "beam", "user"))
         forces[turning, 3:] = np.nan
         written = [list(expansion.frames(step, name)) if expansion else [] for name in ("FORC", "DISP")]
         if expansion and all(written):
@@ -307,7 +308,7 @@ class CalculixAccount:
         reactions = np.where(case.is_free, 0.0, forces - case.applied)
         # A node without rotations takes no moment, whatever holds them.
         reactions[~is_tied & ~np.isin(np.arange(len(forces)), turning), 3:] = 0.0
-        for row in audit.rows_of(mesh.nodes, loads.turning_nodes):
+        for row in rows_of(mesh.nodes, loads.turning_nodes):
             held = ~case.is_free[row, :3]
             reactions[row] = [0, 0, 0, *np.where(held, forces[row, :3] - case.applied[row, 3:], 0.0)]
         applied = np.where(case.is_free & ~is_tied[:, None], forces, np.nan)

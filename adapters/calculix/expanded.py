@@ -11,7 +11,8 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 
-from ..fe.audit import PRINTED, rows_of
+from ..fe.audit import PRINTED
+from ..fe.nodes import rows_of
 from .mesh import Mesh
 
 # By the nodes of a shell or beam: which of them each node of its solid stands for, in the file's order.

@@ -14,7 +14,8 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 
-from ..fe.audit import Case, Load, rows_of
+from ..fe.audit import Case, Load
+from ..fe.nodes import rows_of
 from ..fe.shapes import integration
 from .amplitudes import Amplitudes
 from .deck import FORCES, MODAL, PROCEDURES, STATIC, THERMAL, Card, Deck, number

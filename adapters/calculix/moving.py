@@ -10,9 +10,9 @@ import numpy as np
 
 from rbdoflow.arrays import Array, Indices
 
-from ..fe.audit import by_node, rows_of
 from ..fe.geometry import Cells, Geometry
 from ..fe.imperfections import Modes, in_proportion
+from ..fe.nodes import by_node, rows_of
 from ..fe.solver import Solver
 from ..numbers import real
 from .buckling import buckle

@@ -10,15 +10,13 @@ from functools import cached_property
 from typing import Any, Protocol, Self
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
 
 from rbdoflow.arrays import Array, Mask
 from rbdoflow.evaluation.audit import Finding
 
 from .kinds import DIRECTIONS
+from .nodes import Rows
 from .solver import Solver
-
-Rows = NDArray[np.int64]
 
 PRINTED = 2e-5
 """The relative error of a sum or a difference of numbers that a solver prints with six or seven digits."""
@@ -347,22 +345,6 @@ def unloaded(case: Case) -> Finding:
     return Finding(
         "loads", "doubt", f"Nothing loads the model in {case.name}: {cause}, and every result is zero."
     )
-
-
-def rows_of(nodes: Rows, wanted: ArrayLike) -> Rows:
-    """The places of the `wanted` ids among the sorted `nodes`; ValueError if one is not there."""
-    ids = np.asarray(wanted, dtype=np.int64)
-    if (unknown := ids[~np.isin(ids, nodes)]).size:
-        raise ValueError(f"it names node {unknown[0]}, which the deck does not define")
-    return np.searchsorted(nodes, ids)
-
-
-def by_node(nodes: Rows, ids: ArrayLike, values: Array, fill: float = np.nan) -> Array:
-    """A solver's rows in the order of the sorted `nodes`."""
-    known = np.isin(ids, nodes)
-    found = np.full((len(nodes), values.shape[1]), fill)
-    found[np.searchsorted(nodes, np.asarray(ids)[known])] = values[known]
-    return found
 
 
 def first_of_each_kind(findings: Iterable[Finding]) -> list[Finding]:

@@ -11,7 +11,8 @@ from rbdoflow.arrays import Array
 from rbdoflow.evaluation.audit import Finding
 
 from ..fe import audit
-from ..fe.audit import PRINTED, Account, Case, Examination, Load, Response, by_node, rows_of
+from ..fe.audit import PRINTED, Account, Case, Examination, Load, Response
+from ..fe.nodes import Rows, by_node, rows_of
 from ..fe.outputs import Output
 from ..fe.solver import Solver
 from . import constraints, doubts, honoured, mass, modes
@@ -223,7 +224,7 @@ class NastranAccount:
                     yield Finding("cards", "doubt", doubt)
 
 
-def _load(label: str, name: str, parts: list[Forces], factor: float, grids: audit.Rows) -> Load:
+def _load(label: str, name: str, parts: list[Forces], factor: float, grids: Rows) -> Load:
     rows = rows_of(grids, [grid for part in parts for grid in part.grids])
     values = factor * np.concatenate([np.empty((0, 6)), *(part.values for part in parts)])
     if name in AT_A_GRID:

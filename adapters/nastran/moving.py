@@ -12,9 +12,9 @@ import numpy as np
 
 from rbdoflow.arrays import Array, Indices
 
-from ..fe.audit import Rows, by_node, rows_of
 from ..fe.geometry import Cells, Geometry
 from ..fe.imperfections import Modes, in_proportion
+from ..fe.nodes import Rows, by_node, rows_of
 from ..fe.solver import Solver
 from ..numbers import nastran_real
 from . import constraints, sets
