@@ -27,7 +27,7 @@ class Classifier:
         self._x, self._signs = x, np.where(inside, 1.0, -1.0)[:, None]
         self._pairs: Indices = np.empty((2, 0), dtype=int)
         self._weights = self._fitted(self._pairs)
-        if (self.predict(x) != inside).any():
+        if not self._separates:
             sizes = np.abs(self._weights.mean[1:]).reshape(2, -1).sum(axis=0)
             main = np.argsort(-sizes, kind="stable")[:MOST_CROSSED]
             pairs = main[np.array(np.triu_indices(len(main), 1))]
@@ -42,14 +42,18 @@ class Classifier:
     def chance(self, x: Array) -> Array:
         """That each row lies inside.
 
-        If no weights separate the examples, they shrink until the probit's width covers the misfit. So that counts too.
+        If no weights separate the examples, they shrink until the probit's width covers the misfit. That then counts.
         """
-        offsets = SOFTNESS * ndtri((np.arange(BOUNDARIES) + 0.5) / BOUNDARIES)
+        offsets = 0.0 if self._separates else SOFTNESS * ndtri((np.arange(BOUNDARIES) + 0.5) / BOUNDARIES)
         return np.mean(_features(x, self._pairs) @ self._boundaries.T > offsets, axis=1)
 
     def clearance(self, x: Array) -> Array:
         """How far outside each row lies."""
         return -_features(x, self._pairs) @ self._weights.mean / np.linalg.norm(self._weights.mean[1:])
+
+    @property
+    def _separates(self) -> bool:
+        return bool(np.all(self.predict(self._x) == (self._signs[:, 0] > 0)))
 
     def _fitted(self, pairs: Indices) -> Weights:
         """Between rounds the prior variance of each weight follows its size, so inputs that play no part drop out."""

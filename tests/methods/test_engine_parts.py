@@ -133,6 +133,16 @@ def test_only_runs_of_other_designs_are_forgotten_and_the_check_then_looks_again
     assert surrogates.learning.looked_far_at is None
 
 
+def test_the_check_clears_a_design_that_failed_runs_of_its_neighbours_cast_doubt_on(goal, program, rng):
+    learned(goal, rng)
+    program.function = lambda b, h, P: bending(b, h, P) if h < 1.61 else 1 / 0
+    goal.surrogates.learn({goal.surrogates.models[0]: np.array([[1.0, 1.62, 0.6], [1.0, 1.63, 0.5]])})
+    check = SolverCheck(goal.surrogates, goal.state.design, goal.event_limits(), Effort(150), rng)
+    assert goal.surrogates.has_failed_runs and check.run(lambda _: True)
+    (estimate,) = check.estimates().values()
+    assert not estimate.undefined and estimate.upper < 1.2 * estimate.pf
+
+
 def test_the_pieces_that_a_fit_may_lack_widen_the_interval(goal, program, rng, monkeypatch):
     learned(goal, rng)
     check = SolverCheck(goal.surrogates, goal.state.design, goal.event_limits(), Effort(60), rng)

@@ -163,6 +163,8 @@ class SolverCheck:
                 self._note_look(self._look(assessment, far, weights) or in_cheap_form)
             if will_test and fits == surrogates.every() and self._finds_likes(assessment, len(first)):
                 self._note_look(is_surprised=True)
+            if will_test and fits == surrogates.every():
+                self._try_suspects(test, len(first))
             if fits != surrogates.every():
                 if self._problem.study.method.batch and len(first):  # they were run, for a fit that is gone
                     self._infill.run(self._design, first)
@@ -244,6 +246,14 @@ class SolverCheck:
         u = missing_likes(margin, centres, self._axes)
         is_affordable = len(u) <= max(self.left - max(tests, 2 * TESTS_PER_TARGET), 0)
         return not is_affordable or self._look(assessment, u, np.zeros(len(u)))
+
+    def _try_suspects(self, test: SurfaceTest, tests: int) -> None:
+        """Run where the classifier suspects the model of failing, until a run does fail or the suspicion is gone.
+
+        A design at the edge of those that cannot be run would otherwise stay in doubt. `tests` runs are kept back.
+        """
+        if not self._undefined.any() and self.left >= tests + 2 * TESTS_PER_TARGET:
+            self._learn_at(test.assessment, test.suspected_of_failing(FAR_RUNS[0]))
 
     def _learned(self) -> Assessment:
         """Until the surrogates are sure, or only the test's runs are left. The sample is small until then."""

@@ -11,6 +11,7 @@ from rbdoflow.methods.adaptive.assessment import Assessment
 from rbdoflow.methods.adaptive.infill import Candidates, drawn
 from rbdoflow.probability.normal import log_density
 from rbdoflow.reliability.active_learning.exploration import spread, spread_weights
+from rbdoflow.reliability.active_learning.infill import choose
 from rbdoflow.reliability.active_learning.limits import HIGHEST_BETA, LARGEST_TABLE, NEAR, OUTSIDE
 from rbdoflow.reliability.active_learning.population import PLATEAU
 from rbdoflow.reliability.active_learning.validation import SURPRISE, Calibration, Interval, validated
@@ -27,6 +28,8 @@ MOST_COMPARED = 40
 """Of the runs that the summary lists for each limit."""
 WIDE_ROWS = 30_000
 """Of the sample that measures the region in which runs fail."""
+LITTLE = 0.03
+"""Of a probability: about 0.01 in beta."""
 
 
 class SurfaceTest:
@@ -115,16 +118,23 @@ class SurfaceTest:
 
     def where_runs_fail(self, i: int) -> float:
         """An upper bound on the probability of the points that seem safe, but at which the model does not run."""
-        parts = self.assessment.parts[i]
-        return (
-            float(self._failing_shares[list(parts.terms)].max())
-            if self.assessment.margins.surrogates.has_failed_runs
-            else 0.0
-        )
+        if not self.assessment.margins.surrogates.has_failed_runs:
+            return 0.0
+        return float(_upper_means(self._failing[1][:, list(self.assessment.parts[i].terms)]).max())
+
+    def suspected_of_failing(self, count: int) -> Array:
+        """Some of those points, or none if they add little to any upper bound."""
+        assessment = self.assessment
+        if not assessment.margins.surrogates.has_failed_runs:
+            return self.u[:0]
+        u, terms = self._failing
+        levels = np.minimum(assessment.limits.targets, assessment.survey.betas).clip(max=HIGHEST_BETA)
+        shares = _upper_means(terms) / ndtr(-levels)
+        return u[choose(terms[:, shares.argmax()], count, self._rng)] if shares.max() > LITTLE else u[:0]
 
     @cached_property
-    def _failing_shares(self) -> Array:
-        """By limit. Where the classifier is unsure, its chance counts twice."""
+    def _failing(self) -> tuple[Array, Array]:
+        """A wide sample, and by limit each point's weight times the chance that its run fails. A doubt counts twice."""
         assessment, axes = self.assessment, self._axes
         u = self._rng.standard_normal(
             (min(WIDE_ROWS, LARGEST_TABLE // len(assessment.limits)), self.u.shape[1])
@@ -132,8 +142,7 @@ class SurfaceTest:
         u[:, axes] *= spread(len(axes))
         weights = spread_weights(u, axes)
         predicted = assessment.margins.predict(assessment.design, u, assessment.limits.margins)
-        terms = weights[:, None] * np.minimum(2 * predicted.broken_chance, 1.0) * (predicted.mean >= 0)
-        return terms.mean(axis=0) + Z95 * terms.std(axis=0) / np.sqrt(len(u))
+        return u, weights[:, None] * np.minimum(2 * predicted.broken_chance, 1.0) * (predicted.mean >= 0)
 
     def _interval(self, k: int, runs: int) -> Interval:
         if (one := self.candidates.get(k)) is None or one.sample.shift:
@@ -181,3 +190,8 @@ class SurfaceTest:
         shares = np.bincount(drawn_for[drawn_for >= 0], minlength=len(levels)) / len(drawn_for)
         relevance = np.minimum(densities / np.maximum(densities @ shares, 1e-100)[:, None], 1.0)
         return np.where(drawn_for[:, None] == np.arange(len(levels)), 1.0, relevance)
+
+
+def _upper_means(terms: Array) -> Array:
+    """The upper end of the 95% interval of each column's mean."""
+    return terms.mean(axis=0) + Z95 * terms.std(axis=0) / np.sqrt(len(terms))
