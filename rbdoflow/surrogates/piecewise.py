@@ -23,7 +23,8 @@ PIECE_COST = 6.0
 """The log likelihood that each further piece must gain: sorting runs freely into pieces always gains some."""
 SMOOTH = 2e-3
 """No kink is looked for in a fit whose leave-one-out error is below this share of the output's scatter."""
-RELABELLINGS = 4
+HOLDS = 40
+"""The most runs of other pieces at which a piece is held back."""
 REACH = 3.0
 REPLICATES = 0.04
 """Runs this close, in standard deviations of each input, differ by little but noise."""
@@ -136,7 +137,7 @@ class Piecewise:
         process, rows = self._process, np.arange(len(z))
         means = process.predict(z)
         piece = self._piece(z, means)
-        shared = np.hypot(process.predict_std(z, piece), process.nugget)[:, None]
+        shared = np.hypot(process.predict_std(z, piece), np.hypot(process.nugget, self._overlap))[:, None]
         std = shared * process.column_scales
         mean, lower, upper = (self._restored(means[rows, piece] + k * std) for k in (0, -REACH, REACH))
         noise_share = (process.nugget / shared) ** 2 * self._is_noisy
@@ -190,6 +191,17 @@ class Piecewise:
         return self._process.y[:count] - self._process.predict(self._runs.z)[np.arange(count), self._labels]
 
     @cached_property
+    def _overlap(self) -> float:
+        """The root mean square by which pieces still pass the output at the runs of others.
+
+        Each piece may fit its own runs exactly, and their join yet be far off.
+        """
+        if self.join not in (Join.MAX, Join.MIN):
+            return 0.0
+        means = self._sign * self._process.predict(self._runs.z)[:, :, 0]
+        return float(np.sqrt(np.mean((means.max(axis=1) - means[np.arange(len(means)), self._labels]) ** 2)))
+
+    @cached_property
     def _is_noisy(self) -> bool:
         """The nugget also takes up detail that the runs are too few for. Only noise parts two close runs as widely.
 
@@ -232,7 +244,7 @@ class Piecewise:
 
     def _hold_pieces_back(self) -> None:
         """A piece knows only its own runs, and may pass the output at another's. There it gets that run too."""
-        for _ in range(RELABELLINGS if self.join in (Join.MAX, Join.MIN) else 0):
+        for _ in range(HOLDS if self.join in (Join.MAX, Join.MIN) else 0):
             process = self._process
             excess = self._sign * (process.predict(process.z)[:, :, 0] - process.y)
             excess[np.arange(len(excess)), process.labels] = 0.0

@@ -10,7 +10,6 @@ from rbdoflow.surrogates.gaussian_process import GaussianProcess
 from rbdoflow.surrogates.max_affine import partitions
 from rbdoflow.surrogates.output_scale import OutputScale
 from rbdoflow.surrogates.piecewise import (
-    RELABELLINGS,
     SMOOTH,
     Form,
     Gradients,
@@ -25,6 +24,7 @@ GROWTH = 1.3
 """The form is sought afresh whenever the runs have grown by this factor, or one of them is an outlier."""
 OUTLIER = 4.0
 """In standard deviations of the prediction from the earlier runs."""
+RELABELLINGS = 4
 STEPS = 25
 """Of the search for the hyperparameters. It goes on from there with the next runs."""
 RUNS_PER_CURVED_TERM = 4

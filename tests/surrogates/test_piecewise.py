@@ -7,7 +7,7 @@ from rbdoflow.surrogates.classifier import Classifier
 from rbdoflow.surrogates.gaussian_process import GaussianProcess
 from rbdoflow.surrogates.inputs import Inputs
 from rbdoflow.surrogates.output_scale import OutputScale
-from rbdoflow.surrogates.piecewise import Join
+from rbdoflow.surrogates.piecewise import Join, Piecewise, Runs
 from rbdoflow.surrogates.piecewise_fit import fit_piecewise
 
 
@@ -162,3 +162,17 @@ def test_like_inputs_share_a_length_only_if_they_have_ranged_about_as_widely():
     spans = np.r_[np.full(36, 0.1), np.full(4, 1.0)]
     z = np.exp(spans * np.random.default_rng(0).standard_normal((200, 40)))
     assert Inputs(z, np.zeros(40, dtype=int)).groups.tolist() == 36 * [0] + 4 * [1]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_pieces_that_pass_the_runs_of_others_are_held_back_and_in_doubt(seed):
+    """The worst of eleven flaws, sorted into two pieces: each fits its own runs, and overshoots the rest."""
+    z = np.exp(0.3 * np.random.default_rng(seed).standard_normal((200, 11)))
+    y = np.maximum(1, z.max(axis=1, keepdims=True) / 1.9) ** 2
+    labels = np.where(y[:, 0] > 1, 1 + z.argmax(axis=1) % 2, 0)
+    scale = OutputScale.LOG
+    runs = Runs(z, y, [scale])
+    fit = Piecewise(runs, scale, Join.MAX, runs.fitted(scale, labels, None, 100)).settled(len(z))
+    predicted = fit.uncertainty(z)
+    assert np.mean((predicted.lower <= y) & (y <= predicted.upper)) > 0.9
+    assert np.median(np.abs(predicted.mean / y - 1)) < 0.01
