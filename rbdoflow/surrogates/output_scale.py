@@ -11,6 +11,8 @@ KNEE = 0.9
 """The inverse hyperbolic sine is straight up to this quantile of an output's magnitude, or of its neighbours'."""
 ROUGH, ROUGHER = 0.05, 1.5
 """A plane misses the logarithm of an output that nears zero: by the first, and by the second times its neighbours'."""
+FIRST_RUNS, WILD = 8, 100.0
+"""The first runs show an output's usual size. A wild one reaches so many times that, as a code for collapse does."""
 
 
 class OutputScale(StrEnum):
@@ -20,7 +22,7 @@ class OutputScale(StrEnum):
     LOG = "log(y), or -log(-y)"
     LOG_OF_USAGE = "-log(1 - y)"  # of a program that prints 1 - load / capacity
     LOG_OF_FACTOR = "log(1 + y)"  # of one that prints capacity / load - 1
-    ASINH = "asinh(y / knee)"  # of stresses in which the loads may cancel
+    ASINH = "asinh(y / knee)"  # of stresses in which the loads may cancel, and of wild outputs
 
     @classmethod
     def candidates(cls, y: Array, may_vanish: bool = False) -> list["OutputScale"]:
@@ -29,7 +31,9 @@ class OutputScale(StrEnum):
             return [cls.ASINH]
         if cls.LOG.suits(y):
             return [cls.LOG, cls.LINEAR]
-        return [scale for scale in cls if scale.suits(y) and scale is not cls.ASINH]
+        usual = _usual_sizes(y)
+        is_wild = np.all((usual > 0) & (np.abs(y).max(axis=0) > WILD * usual))
+        return [scale for scale in cls if (is_wild if scale is cls.ASINH else scale.suits(y))]
 
     def suits(self, y: Array) -> bool:
         return Warp(self, y).is_defined
@@ -43,7 +47,7 @@ class Warp:
         shapes = {OutputScale.LOG_OF_USAGE: (1.0, -1.0), OutputScale.LOG_OF_FACTOR: (-1.0, 1.0)}
         self._origin = shapes[scale][0] if scale in shapes else 0.0
         self._sign: Array | float = shapes[scale][1] if scale in shapes else np.sign(y[0])
-        self._knee = knees
+        self._knee = knees if np.any(knees) else _usual_sizes(y)
         is_logarithm = scale not in (OutputScale.LINEAR, OutputScale.ASINH)
         self.is_defined = not is_logarithm or bool((self._distance(y) > 0).all())
 
@@ -68,6 +72,11 @@ class Warp:
 
     def _distance(self, y: Array) -> Array:
         return self._sign * (y - self._origin)
+
+
+def _usual_sizes(y: Array) -> Array:
+    sizes: Array = np.median(np.abs(y[:FIRST_RUNS]), axis=0)
+    return sizes
 
 
 def knees(x: Array, y: Array) -> Array:

@@ -98,7 +98,8 @@ class Piecewise:
         self._labels, self._searched_at = process.labels[: len(runs.z)], 0
         self._standard = runs.standard(scale)
         self.cost = process.cost - self._standard.log_slope + PIECE_COST * (process.pieces - 1)
-        self._gate = Classifier(runs.x, process.labels == 1) if self.join is Join.JUMP else None
+        is_jump = self.join is Join.JUMP
+        self._gate = Classifier(self._gate_inputs(runs.z), process.labels == 1) if is_jump else None
         if self._gate:
             self.cost += self._gate.cost
         elif process.pieces > 1:
@@ -110,6 +111,12 @@ class Piecewise:
     @property
     def pieces(self) -> int:
         return self._process.pieces
+
+    @cached_property
+    def plateaus(self) -> dict[int, float]:
+        """By side of a jump, the value on which all its runs agree. It is predicted exactly: a limit may lie on it."""
+        sides = {label: self._runs.y[self._labels == label, 0] for label in (0, 1) if self.join is Join.JUMP}
+        return {label: own[0] for label, own in sides.items() if len(own) > 1 and not np.ptp(own)}
 
     @property
     def form(self) -> Form:
@@ -131,7 +138,8 @@ class Piecewise:
         means = self._process.predict(z)
         if self.join is Join.SMOOTH:
             return self._restored(means[:, 0])
-        return self._restored(means[np.arange(len(z)), self._piece(z, means)])
+        piece = self._piece(z, means)
+        return self._of_piece(piece, means[np.arange(len(z)), piece])
 
     def uncertainty(self, z: Array) -> Uncertainty:
         process, rows = self._process, np.arange(len(z))
@@ -139,12 +147,13 @@ class Piecewise:
         piece = self._piece(z, means)
         shared = np.hypot(process.predict_std(z, piece), np.hypot(process.nugget, self._overlap))[:, None]
         std = shared * process.column_scales
-        mean, lower, upper = (self._restored(means[rows, piece] + k * std) for k in (0, -REACH, REACH))
+        mean, lower, upper = (self._of_piece(piece, means[rows, piece] + k * std) for k in (0, -REACH, REACH))
         noise_share = (process.nugget / shared) ** 2 * self._is_noisy
         if self._gate is None:
             return Uncertainty(mean, lower, upper, noise_share, mean, np.zeros_like(shared))
-        chance = np.abs(self._gate.chance(self._runs.inputs.plain(z)) - piece)[:, None]
-        return Uncertainty(mean, lower, upper, noise_share, self._restored(means[rows, 1 - piece]), chance)
+        chance = np.abs(self._gate.chance(self._gate_inputs(z, means)) - piece)[:, None]
+        other = self._of_piece(1 - piece, means[rows, 1 - piece])
+        return Uncertainty(mean, lower, upper, noise_share, other, chance)
 
     @property
     def noise(self) -> float:
@@ -236,8 +245,23 @@ class Piecewise:
 
     def _piece(self, z: Array, means: Array) -> Indices:
         if self._gate:
-            return self._gate.predict(self._runs.inputs.plain(z)).astype(int)
+            return self._gate.predict(self._gate_inputs(z, means)).astype(int)
         return np.argmax(self._sign * means[:, :, 0], axis=1)
+
+    def _gate_inputs(self, z: Array, means: Array | None = None) -> Array:
+        """An output mostly leaves a plateau where the other piece crosses it, so their difference is one more input."""
+        x = self._runs.inputs.plain(z)
+        if len(self.plateaus) != 1:
+            return x
+        means, (label,) = self._process.predict(z) if means is None else means, self.plateaus
+        level = self._process.y[np.argmax(self._labels == label), 0]
+        return np.column_stack([x, np.arcsinh(means[:, 1 - label, 0] - level)])
+
+    def _of_piece(self, piece: Indices, standardized: Array) -> Array:
+        y = self._restored(standardized)
+        for label, value in self.plateaus.items():
+            y[piece == label] = value
+        return y
 
     def _restored(self, standardized: Array) -> Array:
         return self._standard.warp.restore(self._standard.centre + self._standard.unit * standardized)

@@ -18,6 +18,7 @@ from rbdoflow.surrogates.piecewise import (
     Runs,
     behind_chances,
 )
+from rbdoflow.surrogates.plateau import on_plateau
 from rbdoflow.surrogates.two_levels import two_levels
 
 GROWTH = 1.3
@@ -72,6 +73,11 @@ def _without_apex(z: Array, y: Array) -> tuple[Array, Array]:
 def _search(runs: Runs, earlier: Form | None) -> tuple[Piecewise, int]:
     """The likeliest form, and the number of runs at the last search among all."""
     count = len(runs.z)
+    if runs.can_split and (clipped := on_plateau(runs.x, runs.y)) is not None:
+        # Its runs tell only on which side they lie, even where the output leaves it without a jump.
+        processes = {scale: runs.fitted(scale, (~clipped).astype(int), None, STEPS) for scale in runs.scales}
+        scale = min(processes, key=lambda one: processes[one].cost - runs.standard(one).log_slope)
+        return Piecewise(runs, scale, Join.JUMP, processes[scale]), count
     candidates = list(_continued(runs, earlier)) if earlier else []
     if earlier and len(candidates) == 1 and count < GROWTH * earlier.searched_at:
         return candidates[0], earlier.searched_at

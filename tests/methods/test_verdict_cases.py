@@ -116,3 +116,51 @@ def test_an_analysis_says_so_when_its_interval_is_wide():
         Case(6, lambda u: np.where(u.sum(axis=0) > 7, -1.0, 1.0), Q(7 / 6**0.5)), "verify.runs=20"
     )
     assert warns(summary, "interval of the check is wide") or summary.limit_states.g.check.pf is None
+
+
+def printing(output, safe, size=2, **sections):
+    """A program that prints a function of the load u0 + u1, of which 3.5 is too much."""
+    study = {
+        "random": {"u": normal(0, 1) | {"size": size}},
+        "models": {"box": {"inputs": ["u"], "outputs": ["y"]}},
+        "limit_states": {"g": {"safe": safe, "beta": 3.5 / math.sqrt(2) + 0.15}},
+    }
+    return rbdoflow.solve(study | sections, {"box": lambda u: {"y": float(output(u[0] + u[1]))}})
+
+
+@pytest.mark.parametrize(
+    ("output", "safe"),
+    [
+        (lambda load: load > 3.5, "y < 1"),
+        (lambda load: load > 3.5, "y <= 0"),
+        (lambda load: load < 3.5, "y > 0"),
+        (lambda load: load < 3.5, "y >= 1"),
+        (lambda load: max(3.5 - load, 0), "y > 0"),
+        (lambda load: max(load - 3.5, 0), "y <= 0"),
+        (lambda load: max(load - 3.499, 0), "y <= 0.001"),
+        (lambda load: load if load < 3.5 else 1e9, "y <= 10"),
+        (lambda load: math.expm1(4 * (load - 3.5)), "y <= 0"),
+    ],
+)
+def test_a_flag_a_clipped_output_or_a_wild_one_gives_the_true_probability(output, safe):
+    summary = printing(output, safe)
+    assert not summary.confirmed
+    assert summary.limit_states.g.check.beta == pytest.approx(3.5 / math.sqrt(2), abs=0.08)
+
+
+def test_a_clipped_output_that_no_fit_can_follow_gets_no_bound():
+    summary = printing(lambda load: max(3.5 - load, 0), "y > 0", size=35, verify={"runs": 80})
+    assert not summary.confirmed and summary.limit_states.g.check.upper == 1
+    assert warns(summary, "clipped near this limit")
+
+
+def test_the_worst_of_fifty_years_is_one_region_to_the_model():
+    study = {
+        "random": {"u": normal(0, 1) | {"size": 50}},
+        "define": {"worst": "max(u)"},
+        "models": {"box": {"inputs": ["worst"], "outputs": ["y"]}},
+        "limit_states": {"g": {"safe": "y <= 8", "beta": 2.9}},
+    }
+    summary = rbdoflow.solve(study, {"box": lambda worst: {"y": 2 * worst}})
+    assert summary.confirmed and summary.runs.verify < 100
+    assert summary.limit_states.g.check.pf == pytest.approx(50 * Q(4), rel=0.1)

@@ -176,3 +176,18 @@ def test_pieces_that_pass_the_runs_of_others_are_held_back_and_in_doubt(seed):
     predicted = fit.uncertainty(z)
     assert np.mean((predicted.lower <= y) & (y <= predicted.upper)) > 0.9
     assert np.median(np.abs(predicted.mean / y - 1)) < 0.01
+
+
+def test_a_clipped_output_is_predicted_exactly_where_it_is_level():
+    def plastic_strain(z):
+        return np.maximum(smooth(z) - 3.2, 0)
+
+    z = points(500, seed=1)
+    predicted = fitted(plastic_strain, 50).predict(z)[:, 0]
+    assert np.mean((predicted == 0) == (plastic_strain(z) == 0)) > 0.97
+
+
+def test_the_mass_of_the_lightest_design_is_no_plateau():
+    z = points(40)
+    z[20:, :2] = z[:, :2].min(axis=0)
+    assert fit_piecewise(z, z[:, :1] * z[:, 1:2]).join is Join.SMOOTH

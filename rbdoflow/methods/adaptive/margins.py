@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 from scipy.special import ndtr
 
-from rbdoflow.arrays import Array, Indices
+from rbdoflow.arrays import Array, Indices, Mask
 from rbdoflow.methods.adaptive.choices import Choices
 from rbdoflow.methods.adaptive.models import Surrogates, TrueRuns
 from rbdoflow.methods.adaptive.scatter import Scatter
@@ -32,6 +32,8 @@ FEW_POINTS = 100
 """Up to so many for each design, a law for each point takes less time than a call for each design."""
 FINEST = 2e-3
 """No surrogate is taken to know a margin better than this, so that a smaller error surprises nobody."""
+TIE = 1e-300
+"""The size of a margin that is exactly zero. Its sign says whether the inequality is strict."""
 LEAST_JUMP = 0.25
 """Being on the wrong side of a smaller jump is an error like any other, and averages out."""
 
@@ -66,16 +68,20 @@ class ScaledMargins:
         )
         self._logarithmic = np.isfinite(ratios).mean(axis=0) > 0.95
         self._units = np.ones(self.problem.modes.size)
+        self._plateaus = np.full(self.problem.modes.size, np.nan)
+        """By branch, a margin that is moved out to 1 or -1."""
         wide = np.nan_to_num(self(design, pilot), nan=-FARTHEST).clip(-1e300, 1e300)
         at_0, at_2, at_4 = np.quantile(wide, ndtr([0.0, -1.0, -2.0]), axis=0)
         bulk = np.abs(wide - at_0)
+        middle, mean = np.median(bulk, axis=0), bulk.mean(axis=0)
+        # A wild tail is no plateau. It would give so large a unit that every error seems negligible.
+        typical = np.where(middle > 1e-3 * np.minimum(mean, np.abs(at_0)), middle, mean)
         # The slope between betas of 2 and 4, unless a jump or a plateau lies there.
-        typical = np.where(
-            (middle := np.median(bulk, axis=0)) > 1e-3 * bulk.mean(axis=0), middle, bulk.mean(axis=0)
-        )
         units = np.clip((at_2 - at_4) / 2, typical / 20, typical * 1.5)
         whole = np.where(self._logarithmic, 1.0, np.abs(at_2))
         self._units = np.where(units > 1e-9 * whole, units, 0.05 * whole + 1e-300)
+        if surrogates.plateaus or (surrogates.of and np.any(np.abs(wide) == TIE)):
+            self._plateaus = _near_plateaus(self(design, pilot), bool(surrogates.plateaus))
         self.scatter = Scatter.of(surrogates, partial(self._noise_at, design, pilot[: self._block]))
         self.dim += self.scatter is not None
 
@@ -236,16 +242,37 @@ class ScaledMargins:
 
     def _scaled(self, comparison: Comparison, lesser: Array, greater: Array) -> Array:
         columns = self.problem.modes.columns[comparison.key]
-        units, logarithmic = self._units[columns], self._logarithmic[columns]
-        with np.errstate(all="ignore"):
-            if not logarithmic.any():
-                return comparison.margin(lesser, greater) / units
+        margins = _in_units(comparison, lesser, greater, self._units[columns], self._logarithmic[columns])
+        if np.isnan(plateaus := self._plateaus[columns]).all():
+            return margins
+        return np.where(margins == plateaus, np.sign(plateaus), margins)
+
+
+def _in_units(
+    comparison: Comparison, lesser: Array, greater: Array, units: Array, logarithmic: Mask
+) -> Array:
+    with np.errstate(all="ignore"):
+        if logarithmic.any():
             ratio = np.log(greater / lesser) / units
             if logarithmic.all() and np.min(greater) > 0 and np.isfinite(ratio).all() and ratio.all():
                 return ratio
-            margin = comparison.margin(lesser, greater)
-            ratio = np.where((lesser > 0) & (greater > 0) & (ratio != 0), ratio, np.sign(margin) * FARTHEST)
-            return np.where(logarithmic, ratio, margin / units)
+        margin = greater - lesser
+        scaled = margin / units
+        if logarithmic.any():
+            ratio = np.where((lesser > 0) & (greater > 0), ratio, np.sign(margin) * FARTHEST)
+            scaled = np.where(logarithmic, ratio, scaled)
+    return scaled if margin.all() else np.where(margin == 0, -TIE if comparison.strict else TIE, scaled)
+
+
+def _near_plateaus(margins: Array, is_clipped: bool) -> Array:
+    """By column, a value within 1 of zero that several points share; else NaN. Unless `is_clipped`, only a tie counts.
+
+    A whole region with so small a margin, as under ``plastic_strain <= 0.001``, would pass for the limit surface.
+    """
+    ordered = np.sort(margins, axis=0)
+    sizes = np.where(ordered[1:] == ordered[:-1], np.abs(ordered[1:]), np.inf)
+    nearest = np.take_along_axis(ordered[1:], sizes.argmin(axis=0)[None], axis=0)[0]
+    return np.where(sizes.min(axis=0) <= (1.0 if is_clipped else TIE), nearest, np.nan)
 
 
 class Predictions:

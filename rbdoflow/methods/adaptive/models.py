@@ -102,6 +102,11 @@ class Surrogates:
         return max((fit.pieces for surrogate in self.every() for fit in surrogate.fits), default=1)
 
     @property
+    def plateaus(self) -> int:
+        """Of all fits together."""
+        return sum(len(fit.plateaus) for surrogate in self.every() for fit in surrogate.fits)
+
+    @property
     def unseen_share(self) -> float:
         """A standard error of any pf, as a share of it, for pieces that a kinked output has and its fit lacks.
 
@@ -220,17 +225,26 @@ class Surrogates:
 
     def random_axes(self, design: Array) -> Indices:
         """The axes of standard normal space along which an expensive model's inputs change."""
+        return np.flatnonzero(self._changed_inputs(design).any(axis=1))
+
+    def distinct_causes(self, design: Array, axes: list[int]) -> int:
+        """How many of these axes a model can tell apart. It cannot for fifty years of which it gets the worst."""
+        return len(np.unique(self._changed_inputs(design)[axes], axis=0)) if axes else 0
+
+    def _changed_inputs(self, design: Array) -> Mask:
+        """(axes, inputs of the expensive models): whether a far move along that axis changes that input."""
         problem, dim = self.problem, self.problem.random.dim
-        changes = np.zeros(dim, dtype=bool)
+        changes = {model: np.zeros((dim, model.inputs.size), dtype=bool) for model in self.models}
 
         def note(model: BlackBox, z: Array) -> Array:
-            changes[:] |= (z[1:] != z[0]).any(axis=1) & (not model.cheap)
+            if not model.cheap:
+                changes[model] |= z[1:] != z[0]
             return self.respond(model, z)
 
         for side in (-FAR, FAR):
             u = side * np.eye(dim + 1, dim, k=-1)
             problem.approximated(note).margins_of(problem.values_at(design, u), dim + 1)
-        return np.flatnonzero(changes)
+        return np.hstack([np.zeros((dim, 0), dtype=bool), *changes.values()])
 
     def _take(self, problem: Problem) -> None:
         is_asked = problem.study.has_questions and not problem.with_modes

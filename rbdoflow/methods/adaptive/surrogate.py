@@ -21,6 +21,7 @@ from rbdoflow.surrogates.inputs import MOST_OWN_LENGTHS, Inputs
 from rbdoflow.surrogates.output_scale import knees
 from rbdoflow.surrogates.piecewise import Form, Gradients, Piecewise, Uncertainty
 from rbdoflow.surrogates.piecewise_fit import fit_piecewise
+from rbdoflow.surrogates.plateau import on_plateau
 from rbdoflow.surrogates.slope_test import telling_runs
 
 MOST_OWN_FITS = 8
@@ -144,6 +145,13 @@ class ModelSurrogate:
     @property
     def has_outliers(self) -> bool:
         return any(fit.has_outliers() for fit in self.fits)
+
+    @cached_property
+    def lacks_plateau(self) -> bool:
+        """Whether an output is clipped whose fit cannot show that, as among many inputs or in a long vector."""
+        x, y = self._plain(self.z[self.ran]), self.y[self.ran]
+        unsplit = (own for own, fit in zip(self.columns, self.fits, strict=True) if not fit.plateaus)
+        return any(on_plateau(x, y[:, own]) is not None for own in unsplit)
 
     @property
     def training(self) -> Training:

@@ -68,6 +68,10 @@ UNEXPLORED = (
     "A run was far from what the surrogate expected, and that region or its like is not yet known."
     " The upper bound is that of counting the runs. Raise verify.runs."
 )
+ON_PLATEAU = (
+    "An output is clipped near this limit, and the surrogate cannot follow that, so the check gives no bound."
+    " Have the model return a result that goes on changing, such as a stress in place of a plastic strain."
+)
 
 
 @dataclass(frozen=True)
@@ -242,7 +246,7 @@ class SolverCheck:
 
         failures = sample.u[resample(weights, LIKE_ROWS, np.random.default_rng(0))]
         centres = like_regions(margin, failures, self._axes)
-        self._surrogates.note(like_regions=len(centres))
+        self._surrogates.note(like_regions=self._surrogates.distinct_causes(self._design, list(centres)))
         u = missing_likes(margin, centres, self._axes)
         is_affordable = len(u) <= max(self.left - max(tests, 2 * TESTS_PER_TARGET), 0)
         return not is_affordable or self._look(assessment, u, np.zeros(len(u)))
@@ -391,8 +395,11 @@ class SolverCheck:
                 Round(self._problem).filled(int(np.clip(needed - count, count // 4 + 1, count))), self.left
             )
             u = test.draw(more, {k: one**2 for k, one in wide.items() if k in test.candidates} or test.shares)
+        plateaus = self._surrogates.plateaus
         # The runs are in the store, so asking for them again costs nothing.
         self._surrogates.learn(assessment.margins.run(self._design, test.u)[1].inputs())
+        # Runs on a plateau that the fit lacked do not show how far off it was.
+        is_settled &= self._surrogates.plateaus <= plateaus
         self._surrogates.note_infill(self._design, count)
         for i in (
             i for i, one in excesses.items() if one > 1 and assessment.weakest(i) not in test.candidates
@@ -434,5 +441,8 @@ class SolverCheck:
         if is_unexplored:
             upper = min(upper + NO_FAILURE_SEEN / self.spent, event.ceiling)
             notes.append(UNEXPLORED)
+        if self._last_test.lies_on_plateau(i):
+            estimate, upper = replace(estimate, lower=0.0), event.ceiling
+            notes.append(ON_PLATEAU)
         tests = self._last_test.compared(i)
         return replace(estimate, upper=upper, undefined=undefined, notes=(*notes, ASSUMPTION), tests=tests)

@@ -72,7 +72,8 @@ class SurfaceTest:
         self._predicted = assessment.margins.predict_runs(
             assessment.design, self.u, assessment.limits.margins
         )
-        self._calibration = Calibration.of(self._predicted, self._observed, self._relevance())
+        self._relevant = self._relevance()
+        self._calibration = Calibration.of(self._predicted, self._observed, self._relevant)
 
     def is_surprised(self, slack: float) -> bool:
         bias = np.abs(self._calibration.bias)
@@ -115,6 +116,12 @@ class SurfaceTest:
         rows = np.flatnonzero((np.abs(predicted) < HIGHEST_BETA) & np.isfinite(observed))
         rows = rows[np.argsort(np.abs(predicted[rows]), kind="stable")[:MOST_COMPARED]]
         return {"predicted": predicted[rows].round(3).tolist(), "observed": observed[rows].round(3).tolist()}
+
+    def lies_on_plateau(self, i: int) -> bool:
+        """Whether runs on an event's limit surface give the same margin, where a fit is blind to a clipped output."""
+        terms, fits = list(self.assessment.parts[i].terms), self.assessment.margins.surrogates.every()
+        margins = np.sort(np.where(self._relevant[:, terms] > 0.5, self._observed[:, terms], np.nan), axis=0)
+        return bool(np.any(margins[1:] == margins[:-1])) and any(one.lacks_plateau for one in fits)
 
     def where_runs_fail(self, i: int) -> float:
         """An upper bound on the probability of the points that seem safe, but at which the model does not run."""

@@ -7,6 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rbdoflow.methods.adaptive.models import Surrogates
+from rbdoflow.methods.check.solver import ON_PLATEAU
 from rbdoflow.methods.state import State, Status
 from rbdoflow.problem import Problem
 from rbdoflow.problem.declared_model import as_declared
@@ -103,7 +104,9 @@ def _findings(name: str, entry: Entry, target: float, remedy: str, is_asked_for:
             f"{name}: the model failed or was undefined at {check['undefined']} samples of the check."
             " Its upper bound on pf counts them as failures."
         )
-    if check["meets_target"] is False:
+    if ON_PLATEAU in check["notes"]:
+        yield f"{name}: {ON_PLATEAU}"
+    elif check["meets_target"] is False:
         index = "" if check["beta"] is None else f" (beta {check['beta']:.2f})"
         yield (
             f"{name} misses its target on the true model: sampling gives pf {_sampled(check)}{index},"
