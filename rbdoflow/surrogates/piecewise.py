@@ -28,6 +28,8 @@ HOLDS = 40
 REACH = 3.0
 REPLICATES = 0.04
 """Runs this close, in standard deviations of each input, differ by little but noise."""
+CLOSEST_PAIRS = 12
+"""Of many such pairs only so many count. Fine detail parts them less the closer they are, and noise does not."""
 STRAIGHT = 0.01
 """Three outputs lie on a line if they miss it by less than this share of the nugget. Noise does once in a hundred."""
 PARTING = 0.2
@@ -221,14 +223,17 @@ class Piecewise:
             return False
         runs, scales = self._runs, self._process.column_scales
         y, errors = self._process.y / scales, self._errors / scales
-        are_close = np.triu(squareform(pdist(runs.x)) < REPLICATES * np.sqrt(runs.x.shape[1]), 1)
+        distances = squareform(pdist(runs.x))
+        are_close = np.triu(distances < REPLICATES * np.sqrt(runs.x.shape[1]), 1)
         threes = (slice(i, i + 3) for i in np.flatnonzero(are_close.diagonal(1)[:-1] & are_close.diagonal(2)))
         bends = np.array([_bend(runs.x[k], y[k]) for k in threes])
         # With one input any three lie on a line, and some of many are straight by chance.
         bends = bends[np.isfinite(bends)]
         if len(bends) and np.median(bends) < max(STRAIGHT * self._process.nugget, ROUNDING):
             return False
-        first, second = np.nonzero(are_close)
+        first, second = np.argwhere(are_close)[
+            np.argsort(distances[are_close], kind="stable")[:CLOSEST_PAIRS]
+        ].T
         parted = np.abs(errors[first] - errors[second])
         if not len(bends):
             parted = parted - PARTING * np.abs(y[first] - y[second])

@@ -59,11 +59,10 @@ def test_a_models_own_scatter_counts_unless_it_is_called_numerical():
     )
 
 
-def test_a_kink_or_a_spike_is_not_reported_as_noise():
-    summary = analysed(
-        Program(lambda b, h, P: (P + abs(P - 2) + np.exp(-(((P - 2.2) / 0.03) ** 2))) / (b * h**2))
-    )
-    assert not warns(summary, "noise")
+@pytest.mark.parametrize("seed", range(3))
+def test_a_kink_or_a_spike_is_not_reported_as_noise(seed):
+    program = Program(lambda b, h, P: (P + abs(P - 2) + np.exp(-(((P - 2.2) / 0.03) ** 2))) / (b * h**2))
+    assert not warns(analysed(program, f"seed={seed}"), "noise")
 
 
 def test_a_design_is_not_converged_while_failed_runs_may_hold_more_than_its_target():
@@ -108,7 +107,9 @@ def test_the_two_mass_oscillator():
         "models": {"m": {"inputs": list(laws), "outputs": ["force"]}},
         "limit_states": {"g": "force <= F"},
     }
-    assert rbdoflow.solve(study, {"m": force}).limit_states.g.check.beta == pytest.approx(4.945, abs=0.08)
+    checks = [rbdoflow.solve(study | {"seed": seed}, {"m": force}).limit_states.g.check for seed in range(5)]
+    assert np.median([check.beta for check in checks]) == pytest.approx(4.945, abs=0.08)
+    assert sum(0.9 * check.lower < 3.8e-7 < 1.1 * check.upper for check in checks) >= 4
 
 
 def test_an_analysis_says_so_when_its_interval_is_wide():
