@@ -1,9 +1,9 @@
 """How often the check of a solver confirms a design that is short of its target, and how often its interval holds.
 
-    python benchmarks/truth/calibration.py 3600 3900
-    python benchmarks/truth/calibration.py 3600 3620 --kinds band --runs 300
+    python benchmarks/truth/calibration.py 4200 4500
+    python benchmarks/truth/calibration.py 4200 4220 --kinds band --runs 300
 
-Each trial is an analysis whose target is set above the true beta. The seeds below 3600 were in view while the check
+Each trial is an analysis whose target is set above the true beta. The seeds below 4200 were in view while the check
 was developed.
 """
 

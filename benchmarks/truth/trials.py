@@ -167,8 +167,9 @@ def _band(structure: Structure, rng: random.Random) -> tuple:
     Without the band, the structure would be a little safer than that.
     """
     structure.beta, design = -special.ndtri(BAND_PF), np.array(list(structure.nominal.values()))
+    gain = 0.15  # it falls, or a structure with little scatter would be stepped to and fro for ever
     while (excess := -special.ndtri(true_pf(structure, design)) - structure.beta) < 0 or excess > 0.2:
-        step = np.exp(0.15 * (min(excess, 3.0) - 0.1))
+        step, gain = np.exp(gain * (min(excess, 3.0) - 0.1)), 0.9 * gain
         _multiplied(structure, lambda v, factor=step: factor)
     names = [name for name in _random_inputs(structure) if not structure.variables[name].size]
     powers = dict(zip(rng.sample(names, min(rng.choice([1, 2]), len(names))), (1, -0.5), strict=False))
