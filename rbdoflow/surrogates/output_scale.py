@@ -47,7 +47,7 @@ class Warp:
         shapes = {OutputScale.LOG_OF_USAGE: (1.0, -1.0), OutputScale.LOG_OF_FACTOR: (-1.0, 1.0)}
         self._origin = shapes[scale][0] if scale in shapes else 0.0
         self._sign: Array | float = shapes[scale][1] if scale in shapes else np.sign(y[0])
-        self._knee = knees if np.any(knees) else _usual_sizes(y)
+        self._knee = _usual_sizes(y) if scale is OutputScale.ASINH and not np.any(knees) else knees
         is_logarithm = scale not in (OutputScale.LINEAR, OutputScale.ASINH)
         self.is_defined = not is_logarithm or bool((self._distance(y) > 0).all())
 

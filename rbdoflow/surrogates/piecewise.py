@@ -231,9 +231,8 @@ class Piecewise:
         bends = bends[np.isfinite(bends)]
         if len(bends) and np.median(bends) < max(STRAIGHT * self._process.nugget, ROUNDING):
             return False
-        first, second = np.argwhere(are_close)[
-            np.argsort(distances[are_close], kind="stable")[:CLOSEST_PAIRS]
-        ].T
+        closest = np.argsort(distances[are_close], kind="stable")[:CLOSEST_PAIRS]
+        first, second = np.argwhere(are_close)[closest].T
         parted = np.abs(errors[first] - errors[second])
         if not len(bends):
             parted = parted - PARTING * np.abs(y[first] - y[second])
@@ -258,7 +257,8 @@ class Piecewise:
         x = self._runs.inputs.plain(z)
         if len(self.plateaus) != 1:
             return x
-        means, (label,) = self._process.predict(z) if means is None else means, self.plateaus
+        (label,) = self.plateaus
+        means = self._process.predict(z) if means is None else means
         level = self._process.y[np.argmax(self._labels == label), 0]
         return np.column_stack([x, np.arcsinh(means[:, 1 - label, 0] - level)])
 

@@ -3,21 +3,21 @@
 import numpy as np
 
 from rbdoflow.arrays import Array, Mask
+from rbdoflow.surrogates.piecewise import REPLICATES
 
 FEWEST_RUNS = 3
-LEAST_SPREAD = 0.04
-"""In standard deviations of each input. Closer runs may agree by rounding alone."""
 
 
 def on_plateau(x: Array, y: Array) -> Mask | None:
     """The runs that share the least or the greatest value of the first clipped column of `y`, if there is one.
 
-    They must differ in every one of the standardized inputs `x`: the mass is the same in all runs of one design.
+    They must differ in every one of the standardized inputs `x`: the mass is the same in all runs of one design,
+    and replicates may agree by rounding alone.
     """
     varies = np.ptp(x, axis=0) > 0
     for same in (y == y.min(axis=0), y == y.max(axis=0)):
         counts = same.sum(axis=0)
         for runs in same.T[(counts >= FEWEST_RUNS) & (counts < len(y))]:
-            if np.all(np.ptp(x[runs], axis=0)[varies] > LEAST_SPREAD):
+            if np.all(np.ptp(x[runs], axis=0)[varies] > REPLICATES):
                 return np.asarray(runs)
     return None
