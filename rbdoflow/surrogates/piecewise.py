@@ -9,15 +9,14 @@ from enum import StrEnum
 from functools import cached_property
 
 import numpy as np
-from scipy.spatial.distance import pdist, squareform
 from scipy.special import log_ndtr
 
 from rbdoflow.arrays import Array, Indices, Mask
 from rbdoflow.surrogates.classifier import Classifier
-from rbdoflow.surrogates.gaussian_process import TANGENT_STEP, GaussianProcess, Tangents
-from rbdoflow.surrogates.inputs import Inputs
-from rbdoflow.surrogates.output_scale import OutputScale, Warp
-from rbdoflow.surrogates.slope_test import SlopeError, slope_error
+from rbdoflow.surrogates.gaussian_process import GaussianProcess
+from rbdoflow.surrogates.noise import LEAST_NOISE, is_noisy
+from rbdoflow.surrogates.output_scale import OutputScale
+from rbdoflow.surrogates.runs import Runs
 
 PIECE_COST = 6.0
 """The log likelihood that each further piece must gain: sorting runs freely into pieces always gains some."""
@@ -26,22 +25,10 @@ SMOOTH = 2e-3
 HOLDS = 40
 """The most runs of other pieces at which a piece is held back."""
 REACH = 3.0
-REPLICATES = 0.04
-"""Runs this close, in standard deviations of each input, differ by little but noise."""
-CLOSEST_PAIRS = 12
-"""Of many such pairs only so many count. Fine detail parts them less the closer they are, and noise does not."""
-STRAIGHT = 0.01
-"""Three outputs lie on a line if they miss it by less than this share of the nugget. Noise does once in a hundred."""
-PARTING = 0.2
-"""Noise parts the errors of two close runs by more than this share of the nugget."""
-ROUNDING = 5e-5
-"""The most that printing six digits leaves, as a share of the output's scatter."""
 OUTLYING = 0.5
 """As a share of the output's scatter over all runs."""
 SKEWNESS_PRIOR = 20
 """The noise is taken to be symmetric with the weight of so many runs."""
-LEAST_NOISE = 2e-4
-"""As a share of the output's scatter. A smaller nugget is rounding, or the least that the fit allows."""
 
 
 class Join(StrEnum):
@@ -93,7 +80,7 @@ class Uncertainty:
 class Piecewise:
     """A fitted surrogate. `cost` is minus the log of its evidence, comparable between forms."""
 
-    def __init__(self, runs: "Runs", scale: OutputScale, join: Join, process: GaussianProcess) -> None:
+    def __init__(self, runs: Runs, scale: OutputScale, join: Join, process: GaussianProcess) -> None:
         self._runs, self._scale, self._process = runs, scale, process
         self.join = join if process.pieces > 1 else Join.SMOOTH
         self._sign = -1.0 if join is Join.MIN else 1.0
@@ -214,29 +201,7 @@ class Piecewise:
 
     @cached_property
     def _is_noisy(self) -> bool:
-        """The nugget also takes up detail that the runs are too few for. Only noise parts two close runs as widely.
-
-        Three close runs on a line that show no noise settle it: close pairs also gather on both sides of a kink.
-        Without such a line only the fit gives the trend between two runs, so a share of their difference is its error.
-        """
-        if self._process.nugget < LEAST_NOISE:
-            return False
-        runs, scales = self._runs, self._process.column_scales
-        y, errors = self._process.y / scales, self._errors / scales
-        distances = squareform(pdist(runs.x))
-        are_close = np.triu(distances < REPLICATES * np.sqrt(runs.x.shape[1]), 1)
-        threes = (slice(i, i + 3) for i in np.flatnonzero(are_close.diagonal(1)[:-1] & are_close.diagonal(2)))
-        bends = np.array([_bend(runs.x[k], y[k]) for k in threes])
-        # With one input any three lie on a line, and some of many are straight by chance.
-        bends = bends[np.isfinite(bends)]
-        if len(bends) and np.median(bends) < max(STRAIGHT * self._process.nugget, ROUNDING):
-            return False
-        closest = np.argsort(distances[are_close], kind="stable")[:CLOSEST_PAIRS]
-        first, second = np.argwhere(are_close)[closest].T
-        parted = np.abs(errors[first] - errors[second])
-        if not len(bends):
-            parted = parted - PARTING * np.abs(y[first] - y[second])
-        return bool(len(first) and np.quantile(parted, 0.75) > PARTING * self._process.nugget)
+        return is_noisy(self._runs.x, self._process, self._errors)
 
     def left_out_error(self) -> float:
         """The root mean square error at each run of a fit to all others, as a share of the output's scatter."""
@@ -286,115 +251,6 @@ class Piecewise:
             self._process = GaussianProcess(
                 process.inputs, process.z[rows], process.y[rows], labels, process.hyperparameters
             )
-
-
-@dataclass(frozen=True)
-class Gradients:
-    """The Jacobians (some runs, columns, inputs) that a model gave at the runs `rows`. NaN where it gave none.
-
-    Some are `tested`. So many of the last are `fitted`, unless they are wrong by more than the share `most_error`.
-    """
-
-    rows: Indices
-    jacobians: Array
-    tested: Mask
-    fitted: int
-    most_error: float = np.inf
-
-
-@dataclass(frozen=True)
-class Standardized:
-    """Outputs on one scale, less their `centre` and over their `unit`. `log_slope` makes scales comparable."""
-
-    y: Array
-    warp: Warp
-    centre: Array
-    unit: Array
-    log_slope: float
-    slope_error: SlopeError
-
-
-class Runs:
-    """The data of one fit, and what all its candidates share."""
-
-    def __init__(
-        self,
-        z: Array,
-        y: Array,
-        scales: list[OutputScale],
-        families: Indices | None = None,
-        gradients: Gradients | None = None,
-        may_split: bool = True,
-        knees: Array | float = 0.0,
-    ) -> None:
-        self._knees, self._gradients = knees, gradients
-        self.z, self.y, self.scales, self.inputs = z, y, scales, Inputs(z, families)
-        self.x, self._standard = self.inputs.plain(z), dict[OutputScale, Standardized]()
-        self._slope_errors: dict[OutputScale, SlopeError] = {}
-        dim = int(np.count_nonzero(np.ptp(z, axis=0)))
-        self.can_split = may_split and y.shape[1] == 1 and not self.inputs.are_tied and len(z) >= 2 * dim + 8
-        self._tangents, self._observed_at, self._changes = None, z, np.empty((0, y.shape[1]))
-        if gradients and min(self.standard(one).slope_error.share for one in scales) <= gradients.most_error:
-            self._standard.clear()  # they gain the tangents
-            rows, jacobians = gradients.rows[-gradients.fitted :], gradients.jacobians[-gradients.fitted :]
-            steps = TANGENT_STEP * np.array([self.inputs.steps(row) for row in z[rows]])
-            which, axes = np.nonzero(np.isfinite(jacobians).all(axis=1) & (steps > 0))
-            moves = steps[which, axes, None]
-            self._tangents = Tangents(rows[which], axes) if len(axes) else None
-            self._observed_at = np.vstack([z, z[rows[which]] + moves * np.eye(z.shape[1])[axes]])
-            self._changes = moves * jacobians[which, :, axes]
-
-    def standard(self, scale: OutputScale) -> Standardized:
-        if scale not in self._standard:
-            warp = Warp(scale, self.y, self._knees)
-            warped, slopes = warp(self.y), warp.slope(self.y)
-            centre = warped.mean(axis=0)
-            unit = np.maximum(warped.std(axis=0), 1e-12 * np.abs(centre) + 1e-300)
-            if scale not in self._slope_errors:
-                self._slope_errors[scale] = self._slope_error(
-                    (warped - centre) / unit, slopes / np.where(warped.any(0), unit, np.inf)
-                )
-            if self._tangents:
-                bases = self._tangents.bases
-                warped = np.vstack([warped, warped[bases] + slopes[bases] * self._changes])
-                slopes = np.vstack([slopes, slopes[bases]])
-            log_slope = float((np.log(slopes) - np.log(unit)).sum() / self.y.shape[1])
-            self._standard[scale] = Standardized(
-                (warped - centre) / unit, warp, centre, unit, log_slope, self._slope_errors[scale]
-            )
-        return self._standard[scale]
-
-    def process(self, scale: OutputScale, labels: Indices, hyperparameters: Array) -> GaussianProcess:
-        y = self.standard(scale).y
-        return GaussianProcess(
-            self.inputs, self._observed_at, y, np.resize(labels, len(y)), hyperparameters, self._tangents
-        )
-
-    def fitted(self, scale: OutputScale, labels: Indices, start: Array | None, steps: int) -> GaussianProcess:
-        """The same, with the hyperparameters tuned from `start` in so many `steps`."""
-        y, error = self.standard(scale).y, self.standard(scale).slope_error
-        tangents = self._tangents and replace(self._tangents, tested_error=error.size)
-        return GaussianProcess.fit(
-            self.inputs, self._observed_at, y, np.resize(labels, len(y)), start, steps, tangents
-        )
-
-    def _slope_error(self, y: Array, by_output: Array) -> SlopeError:
-        """On the scale of the standardized outputs `y`, whose slopes by the outputs themselves are given."""
-        if not (given := self._gradients) or not given.tested.any():
-            return SlopeError()
-        rows, jacobians = given.rows[given.tested], given.jacobians[given.tested]
-        steps = np.array([self.inputs.steps(row) for row in self.z[rows]])[:, None]
-        slopes = np.where(steps > 0, jacobians * steps, 0.0) * by_output[rows, :, None]
-        return slope_error(self.x[rows], y[rows], slopes)
-
-
-def _bend(x: Array, y: Array) -> float:
-    """How far the outputs of three runs lie from a line; infinite unless the runs themselves lie on one."""
-    directions, sizes, _ = np.linalg.svd(x - x.mean(axis=0), full_matrices=False)
-    if sizes[1:].max(initial=0.0) > STRAIGHT * sizes[0]:
-        return np.inf
-    along, y = directions[:, :1], y - y.mean(axis=0)
-    return float(np.sqrt(np.mean(np.sum((y - along @ (along.T @ y)) ** 2, axis=0))))
 
 
 def behind_chances(process: GaussianProcess, sign: float) -> Array:

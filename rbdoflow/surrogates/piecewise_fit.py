@@ -12,13 +12,12 @@ from rbdoflow.surrogates.output_scale import OutputScale
 from rbdoflow.surrogates.piecewise import (
     SMOOTH,
     Form,
-    Gradients,
     Join,
     Piecewise,
-    Runs,
     behind_chances,
 )
 from rbdoflow.surrogates.plateau import on_plateau
+from rbdoflow.surrogates.runs import Gradients, Runs
 from rbdoflow.surrogates.two_levels import two_levels
 
 GROWTH = 1.3

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rbdoflow.arrays import Array, Mask
-from rbdoflow.surrogates.piecewise import REPLICATES
+from rbdoflow.surrogates.noise import REPLICATES
 
 FEWEST_RUNS = 3
 

@@ -7,8 +7,9 @@ from rbdoflow.surrogates.classifier import Classifier
 from rbdoflow.surrogates.gaussian_process import GaussianProcess
 from rbdoflow.surrogates.inputs import Inputs
 from rbdoflow.surrogates.output_scale import OutputScale
-from rbdoflow.surrogates.piecewise import Join, Piecewise, Runs
+from rbdoflow.surrogates.piecewise import Join, Piecewise
 from rbdoflow.surrogates.piecewise_fit import fit_piecewise
+from rbdoflow.surrogates.runs import Runs
 
 
 def points(count, seed=0):

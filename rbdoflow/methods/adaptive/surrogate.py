@@ -19,9 +19,10 @@ from rbdoflow.surrogates.capacity import Capacity
 from rbdoflow.surrogates.classifier import Classifier
 from rbdoflow.surrogates.inputs import MOST_OWN_LENGTHS, Inputs
 from rbdoflow.surrogates.output_scale import knees
-from rbdoflow.surrogates.piecewise import Form, Gradients, Piecewise, Uncertainty
+from rbdoflow.surrogates.piecewise import Form, Piecewise, Uncertainty
 from rbdoflow.surrogates.piecewise_fit import fit_piecewise
 from rbdoflow.surrogates.plateau import on_plateau
+from rbdoflow.surrogates.runs import Gradients
 from rbdoflow.surrogates.slope_test import telling_runs
 
 MOST_OWN_FITS = 8
