@@ -7,8 +7,9 @@ import numpy as np
 
 from rbdoflow.methods.adaptive.choices import Choices
 from rbdoflow.methods.adaptive.infill import Infill
-from rbdoflow.methods.adaptive.models import Surrogates, as_believed, in_fine_forms
+from rbdoflow.methods.adaptive.models import Surrogates, as_believed
 from rbdoflow.methods.adaptive.settings import settings
+from rbdoflow.methods.adaptive.true_runs import in_fine_forms
 from rbdoflow.methods.assessment.sampling import is_sampled
 from rbdoflow.methods.assessment.targets import Targets
 from rbdoflow.methods.assessment.true_model import analyse_all_modes

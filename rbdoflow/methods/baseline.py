@@ -171,7 +171,10 @@ def _with_targets(problem: Problem, state: State[Any]) -> State[Any]:
             continue
         modes = list(targets.events[i].fails)
         for j in modes:
-            cause = analysis.linearizations[j].reason or without_sorm.get(j)
+            linear = analysis.linearizations.get(
+                j
+            )  # far modes have none, and leaving them out is on the safe side
+            cause = (linear and linear.reason) or without_sorm.get(j)
             if cause and (len(modes) == 1 or betas[j] < betas[modes].min() + IRRELEVANT):
                 raise ModelError(
                     f"the baseline's failure probability, which is the target, cannot be found: for"

@@ -16,8 +16,10 @@ SETTLED_MPP = 0.1
 """An MPP has settled when it moves less than this in standard normal space from one cycle to the next."""
 FULL_MOVE = 0.1
 """A step within a move limit this wide shows all that there is to gain; one within a tighter, only its share."""
-NOISE_SHARE, MOST_NOISE = 0.03, 2e-3
-"""Under sampling the objective cannot settle finer than this share of beta's standard error, up to the second."""
+NOISE_SHARE = 0.03
+"""Under sampling the objective cannot settle finer than this share of beta's standard error."""
+MOST_NOISE = 2e-3
+"""The most that this allowance may be."""
 ERROR_ALLOWANCE = 0.25
 """A sampled beta may fall short by this share of its standard error, or the loop would chase the sample's steps."""
 NAMED_FAULTS = 4

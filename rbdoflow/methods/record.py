@@ -13,7 +13,7 @@ from rbdoflow.methods.check.warnings import beyond_form, final_warnings
 from rbdoflow.methods.state import CONFIRMED, Analysis, Linearization, MethodUsed, State
 from rbdoflow.problem import Problem
 from rbdoflow.problem.design_values import DesignValues
-from rbdoflow.problem.random_summary import fit_warnings
+from rbdoflow.problem.fit_warnings import fit_warnings
 from rbdoflow.reliability.events import Event
 from rbdoflow.reliability.form.mpp import LARGEST_BETA
 from rbdoflow.reliability.systems import ditlevsen_bounds

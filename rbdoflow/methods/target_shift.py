@@ -17,8 +17,10 @@ THRIFTY_CORRECTIONS = 6
 """After so many, a design that is safer than it need be is accepted."""
 BINDING = 0.01
 """An event binds if the search left it within this much beta of its corrected target."""
-SECANT_STEP, SECANT_RANGE = 0.03, (0.3, 10.0)
-"""A beta that moved by less than the first gives no secant, and one is kept within the second."""
+SECANT_STEP = 0.03
+"""A beta that moved by less than this gives no secant."""
+SECANT_RANGE = (0.3, 10.0)
+"""A secant is kept within this range."""
 LEAST_MOVE_LIMIT = 0.1
 
 Betas = dict[int, float]

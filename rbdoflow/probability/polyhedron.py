@@ -43,7 +43,7 @@ def design_point(normals: Array, offsets: Array) -> tuple[Array, float]:
     """Multipliers and distance of the point of {normals @ u >= offsets} nearest the origin.
 
     The point is multipliers @ normals. The distance is inf for an empty polyhedron.
-    Least-distance programming by non-negative least squares.
+    Least-distance programming by non-negative least squares (Lawson and Hanson 1974, chapter 23).
     """
     from scipy.optimize import nnls
 

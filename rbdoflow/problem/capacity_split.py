@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbdoflow.arrays import Array
+from rbdoflow.arrays import Array, unit_moves
 from rbdoflow.problem.columns import as_columns
 from rbdoflow.problem.formulation import Formulation
 from rbdoflow.problem.inequalities import Comparison, Key, run_steps
@@ -56,7 +56,7 @@ class CapacitySplit:
             table = as_columns(side.capacity.evaluate(run_steps(steps, values, lambda model, values: {})))
             return side.sign * table[:, min(element, table.shape[1] - 1)]
 
-        probe = capacity(np.eye(dim + 1, dim, k=-1))
+        probe = capacity(unit_moves(dim))
         if len(coordinates := np.flatnonzero(probe[1:] != probe[0])) != 1:
             raise self._refusal(
                 key, f"{side.capacity.text!r} varies with {len(coordinates)} elements, not one"
@@ -71,6 +71,10 @@ class CapacitySplit:
         safe: Inequality = (
             test.passes[key[-1]] if test and key[1:-1] == ("passes",) else study.limit_states[key[-1]].safe
         )
+        read = study.roots(safe.lesser.names | safe.greater.names)
+        for name, model in study.models.items():
+            if model.on_divergence and not read.isdisjoint(model.outputs):
+                raise self._refusal(key, f"where the model {name!r} diverges, it fails at any capacity")
         unknown = set(study.outputs)
         unknown |= set(test.set) if test and key[0] == "proof_test" else set()
         correlated = study.correlated | {name for name, variable in study.random.items() if variable.field}

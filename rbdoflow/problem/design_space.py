@@ -25,7 +25,7 @@ class DesignSpace:
         self.allowed: dict[int, Array] = {}
         """By column, the values of each discrete variable."""
         self.is_discrete, self.is_row = np.zeros((2, self.size), dtype=bool)
-        """The second marks the rows of tables, whose numbers say nothing of their size."""
+        """`is_row` marks the rows of tables, whose numbers say nothing of their size."""
         for name, variable in study.discrete.items():
             columns = self.layout.columns[name]
             self.allowed |= {k: variable.allowed(i) for i, k in enumerate(range(self.size)[columns])}

@@ -1,6 +1,8 @@
 """What is known of a study's numerics before any model has run."""
 
+from rbdoflow.arrays import Array
 from rbdoflow.evaluation.evaluator import Evaluator
+from rbdoflow.problem.columns import Values
 from rbdoflow.problem.design_space import DesignSpace
 from rbdoflow.problem.grouping import Grouping
 from rbdoflow.problem.random_vector import RandomVector
@@ -15,3 +17,7 @@ class Formulation:
         self.grouping = Grouping(evaluator)
         self.design = DesignSpace(study)
         self.random = RandomVector(study, self.design, self.grouping.used)
+        self._constants = study.constant_values()
+
+    def values_at_means(self, designs: Array) -> Values:
+        return self._constants | self.design.layout.split(designs) | self.random.means(designs)

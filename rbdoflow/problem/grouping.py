@@ -53,10 +53,15 @@ class Grouping:
         self.observed_names = read | _names(seen)
         measured = self.observed_names | _names(one.value for one in study.measures.values())
         described = self.observed_names | _names(study.statistics.values())
-        self.read, self.all_observed, self.measured, self.described, self.asked = map(
-            self.computing, (read, self.observed_names, measured, described, measured | described)
-        )
-        """What the readings need; all observations; those and the measures; those and the statistics; and all."""
+        self.read = self.computing(read)
+        """What the readings need."""
+        self.all_observed = self.computing(self.observed_names)
+        """What the readings and the inequalities that were seen need. The next three groups include it."""
+        self.measured = self.computing(measured)
+        """What the measures in the objective and the constraints need."""
+        self.described = self.computing(described)
+        """What the `statistics` need."""
+        self.asked = self.computing(measured | described)
         seen = seen if service else []
         self.observed = self._counted("observed", seen, []) + [self.read] * bool(read and service)
         """An inequality is a mode that must not fail, as in a proof test. Every mode rests on the readings."""

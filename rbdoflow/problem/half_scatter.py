@@ -13,10 +13,10 @@ from rbdoflow.study.expression import parse_expression
 
 
 def with_half_scatter(problem: Problem, name: str) -> Problem | None:
-    """A stated `std` or `cov` is halved. Any other law shrinks about its mean, unless its values are fixed."""
+    """The mean stays. A `std` or `cov` stated with it is halved, and any other law shrinks about it if it can."""
     study, view = problem.study, copy.copy(problem)
     variable = study.random[name]
-    if stated := variable.parameters.keys() & {"std", "cov"}:
+    if "mean" in variable.parameters and (stated := variable.parameters.keys() & {"std", "cov"}):
         halves = {key: parse_expression(f"({variable.parameters[key].canonical}) / 2") for key in stated}
         changed = replace(variable, parameters=variable.parameters | halves)
         view.study = replace(study, random=study.random | {name: changed})

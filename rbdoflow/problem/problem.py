@@ -41,7 +41,6 @@ class Problem(Formulation, Responses):
     def __init__(self, study: Study, evaluator: Evaluator) -> None:
         super().__init__(study, evaluator)
         grouping = self.grouping
-        self._constants = study.constant_values()
         self._start_point = StartPoint(self)
         self._sizes = self._start_point.run()
         groups = grouping.service + grouping.proof + grouping.observed
@@ -180,9 +179,6 @@ class Problem(Formulation, Responses):
         """At points of standard normal space. `designs` is one for all, or has a row for each."""
         designs = designs[None] if designs.ndim == 1 else designs
         return self.values(designs, self.random.physical(designs, u))
-
-    def values_at_means(self, designs: Array) -> Values:
-        return self._constants | self.design.layout.split(designs) | self.random.means(designs)
 
     def deterministic_inputs(self, designs: Array) -> Values:
         """What the objective and the constraints read: the values at the means, and any measures."""

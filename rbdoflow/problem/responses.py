@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Indices
+from rbdoflow.arrays import Array, Indices, unit_moves
 from rbdoflow.problem.design_space import DesignSpace
 from rbdoflow.problem.random_vector import RandomVector
 
@@ -50,7 +50,7 @@ class Responses(ABC):
     def gradients(self, design: Array, u: Array, modes: Indices) -> Array:
         """The gradients of ``margins`` in standard normal space."""
         distinct, points = distinct_rows(u)
-        blocks = distinct[:, None] + TINY_STEP * np.eye(u.shape[1] + 1, u.shape[1], k=-1)
+        blocks = distinct[:, None] + TINY_STEP * unit_moves(u.shape[1])
         return differences(self._on_normal_stencil(design[None], blocks, points, modes), TINY_STEP)
 
     def design_gradients(self, design: Array, u: Array, modes: Indices) -> Array:
@@ -65,7 +65,7 @@ class Responses(ABC):
         steps = TINY_DESIGN_STEP * self.design.scale(design)
         steps = np.where(design + steps > self.design.upper, -steps, steps)
         free = (self.design.upper > self.design.lower) & ~self.design.is_discrete
-        return design + np.eye(len(design) + 1, len(design), k=-1) * steps * free, steps
+        return design + unit_moves(len(design)) * steps * free, steps
 
     def at(self, design: Array) -> "AtDesign":
         return AtDesign(self, design)

@@ -29,7 +29,8 @@ class StartPoint:
     def __init__(self, formulation: Formulation) -> None:
         self._study, self._grouping = formulation.study, formulation.grouping
         self._design, self._random = formulation.design, formulation.random
-        self._start = self._at_means(self._design.start)
+        self._at_means = formulation.values_at_means
+        self._start = self._at_means(self._design.start[None])
         self._outputs: dict[BlackBox, Values] = {}
 
     def run(self) -> dict[Key, int | None]:
@@ -88,12 +89,6 @@ class StartPoint:
                 outputs |= {output: plain(own[output][0]) for output in self._study.models[name].outputs}
         return outputs
 
-    def _at_means(self, design: Array) -> Values:
-        designs = design[None]
-        return (
-            self._study.constant_values() | self._design.layout.split(designs) | self._random.means(designs)
-        )
-
     def _first_sides(self, groups: list[ComparisonGroup]) -> list[tuple[Comparison, Sides]]:
         """A design study whose start collapses begins at the first end of the bounds that stands."""
         space = self._design
@@ -101,7 +96,7 @@ class StartPoint:
             with suppress(Collapsed):
                 return self._sides(groups, again=False)
             space.start = np.where(space.is_row, space.start, end)
-            self._start = self._at_means(space.start)
+            self._start = self._at_means(space.start[None])
         return self._sides(groups, again=False)
 
     def _sides(self, groups: list[ComparisonGroup], again: bool) -> list[tuple[Comparison, Sides]]:

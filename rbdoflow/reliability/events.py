@@ -17,7 +17,7 @@ class Event:
 
     `kind` says how `fails` combine: any of them (series), all of them (parallel), or the
     sum of their separate probabilities (sum). For a mixed system it is the cut sets themselves, as positions
-    in `fails`, so that they survive a renumbering of the modes. Other code asks `cut_sets` and `is_union` instead.
+    in `fails`, so that they survive a renumbering of the modes.
     """
 
     fails: Modes
@@ -123,11 +123,11 @@ class Event:
         return by_set.min(axis=1, keepdims=True)
 
     def passing(self, chances: Array) -> Array:
-        """Per row, the chance of passing the test, from each mode's independent chance of failing."""
+        """Per row, the chance of passing the test, from each mode's independent chance of failing. Kept for users."""
         return np.prod(1 - chances[:, self.passes], axis=1)
 
     def failing(self, chances: Array) -> Array:
-        """Per row, the chance of failing and passing. Exact where the chances are 0 or 1."""
+        """Per row, the chance of failing and passing. Exact where the chances are 0 or 1. Kept for users."""
         by_set = np.column_stack([chances[:, modes].prod(axis=1) for modes in self.cut_sets])
         failing = 1 - np.prod(1 - by_set, axis=1) if self.is_union else by_set.sum(axis=1)
         return failing * self.passing(chances) if self.passes else failing

@@ -10,6 +10,8 @@ from rbdoflow.arrays import Array
 
 UNDEFINED = 1e-3
 """Points with no value are left out if they hold less than this probability. With more, the measure has none."""
+OF_TAIL = 0.1
+"""For a quantile they must also hold less than this share of the tail beyond it, since they may all lie there."""
 BLOCKS = 8
 """The parts of a Sobol sequence are each evenly spread, so the scatter between them bounds the error of the whole."""
 
@@ -22,8 +24,9 @@ def measure(kind: str, values: Array, weights: Array, level: float = 0.5, bandwi
     else:
         shares = weights[:, None] * defined
         total = shares.sum(axis=-2, keepdims=True)
+        most = min(UNDEFINED, OF_TAIL * min(level, 1 - level)) if kind == "quantile" else UNDEFINED
         shares, values = (
-            shares / np.where(total > 1 - UNDEFINED, total, np.nan),
+            shares / np.where(total > 1 - most, total, np.nan),
             np.where(defined, values, 0.0),
         )
     if kind == "quantile":

@@ -16,7 +16,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import chdtri, logsumexp, ndtr
 
-from rbdoflow.arrays import Array, Indices, Mask
+from rbdoflow.arrays import Array, Indices, Mask, unit_moves
 from rbdoflow.reliability.sampling.draws import quasi_normal
 
 Residuals = Callable[[Array], Array]
@@ -28,18 +28,22 @@ INFORMED = 0.02
 """A direction with a smaller singular value of J is left to the weights."""
 FARTHEST = 12.0
 """No coordinate of a point is sought beyond this."""
-STARTS, SCOUTS = 24, 1024
-"""Of the search for modes: so many random points, and as many more that fit best among the second."""
+STARTS = 24
+"""The search for modes starts from so many random points, and from as many of the scouts that fit best."""
+SCOUTS = 1024
 RELEVANT = 40.0
 """A point whose misfit exceeds the least by more has under 2e-9 of the greatest density."""
-MOST_CHARTS, UNCOVERED = 10, 10.0
-"""A point needs a further chart if its weight is the second times that of the best mode."""
+MOST_CHARTS = 10
+UNCOVERED = 10.0
+"""A point needs a further chart if its weight is so many times that of the best mode."""
 SOLVED, MOST_STEPS = 5e-3, 30
 """Of a chart's equation, in posterior standard deviations. What is left is in the weight."""
 DIFFERENCE = 1e-3
 """In the same units, for the determinant."""
-ROWS, MOST_ROWS, NORMALIZED = 2**12, 2**16, 0.01
-"""For each chart: the points that normalize the weights, and the most, if their error is above the third."""
+ROWS, MOST_ROWS = 2**12, 2**16
+"""The points of each chart that normalize the weights: at first, and if those do not reach `NORMALIZED`."""
+NORMALIZED = 0.01
+"""The relative error of the weights' total that will do."""
 BLOCK_NUMBERS = 2_000_000
 
 
@@ -142,14 +146,14 @@ class Posterior:
         self._charts, self.is_covered = self._covering(modes, _descended(self.residuals, starts, starts))
         for rows in (ROWS, MOST_ROWS):
             self._shares, self._log_total, self.error = self._normalized(quasi_normal(rows, dim))
-            """The last is the relative standard error of the weights' total."""
+            """`error` is the relative standard error of the weights' total."""
             if self.error < NORMALIZED:
                 break
         self._last: tuple[Array, Array, Mask] | None = None
         self.is_exact = False
         logs = self.log_weights(2 * quasi_normal(SCOUTS, dim + 1))
         self.is_exact, self.heaviest = bool(np.ptp(logs) < SOLVED), float(np.exp(min(logs.max(), 50.0)))
-        """The second is about the greatest weight."""
+        """`heaviest` is about the greatest weight."""
 
     def residuals(self, u: Array) -> Array:
         return self._stated(u) / self.widening
@@ -254,9 +258,7 @@ def _misfits(moves: Array, residuals: Array) -> Array:
 def _linearized(residuals: Residuals, u: Array, step: float = 1e-4) -> tuple[Array, Array]:
     """The residuals (points, readings) and their Jacobians (points, readings, dim). An undefined one is 0."""
     count, dim = u.shape
-    table = residuals((u[:, None] + step * np.eye(dim + 1, dim, k=-1)).reshape(-1, dim)).reshape(
-        count, dim + 1, -1
-    )
+    table = residuals((u[:, None] + step * unit_moves(dim)).reshape(-1, dim)).reshape(count, dim + 1, -1)
     with np.errstate(invalid="ignore"):
         slopes = (table[:, 1:] - table[:, :1]).transpose(0, 2, 1) / step
     return np.nan_to_num(table[:, 0], posinf=0.0, neginf=0.0), np.where(np.abs(slopes) < 1e12, slopes, 0.0)

@@ -1,8 +1,9 @@
 """`rbdoflow check`: run each model once, at the start point, audit its deck, and show what it gives."""
 
+from rbdoflow.errors import ModelError
 from rbdoflow.evaluation.evaluator import Evaluator
 from rbdoflow.problem import Problem
-from rbdoflow.problem.random_summary import fit_warnings
+from rbdoflow.problem.fit_warnings import fit_warnings
 from rbdoflow.report import terminal
 from rbdoflow.stages.audit import audit_models
 from rbdoflow.stages.plan import Plan
@@ -27,9 +28,11 @@ def check(plan: Plan) -> None:
     for model, folder in kept:
         print(f"\nThe files of a run of model '{model}' are kept in {folder}")
     doubts = evaluator.ledger.doubts()
-    warnings = (*fit_warnings(case.study), *evaluator.ledger.warnings(), *evaluator.ledger.failures())
+    warnings = (*fit_warnings(case.study), *evaluator.ledger.warnings())
     for warning in dict.fromkeys((*doubts, *warnings)):
         print(f"warning: {warning}")
+    if failures := evaluator.ledger.failures():  # that of a fine form has left the rest to be shown
+        raise ModelError("\n".join(failures))
     print(f"\n{plan.study.path} is valid.")
     if doubts:
         print("But the solver's results are in doubt, and no target can be confirmed until that is mended.")

@@ -23,8 +23,10 @@ CONVERGED = 1e6
 SHAPES = ((0.005, 1e-3), (0.03, 1e-3), (0.15, 1e-3), (0.6, 1e-3), (0.15, 0.02))
 """The height of a bump and the blur of the boundary, in the logarithm. The pair that best predicts the runs wins."""
 MOST_BUMPS = 40
-INCREMENT, FURTHER_ERROR = 3e-3, 0.1
-"""The share reached is known to the first. It is the capacity only near 1, and errs by the second of its logarithm."""
+INCREMENT = 3e-3
+"""The share of the load that a run reached is known to this."""
+FURTHER_ERROR = 0.1
+"""That share is the capacity only near 1, and errs by this part of its logarithm."""
 RELEVANCE_ROUNDS, LEAST_RELEVANCE = 3, 3e-3
 
 

@@ -9,8 +9,10 @@ from rbdoflow.arrays import Array, Mask
 LARGEST_LOGARITHM = 600.0
 KNEE = 0.9
 """The inverse hyperbolic sine is straight up to this quantile of an output's magnitude, or of its neighbours'."""
-ROUGH, ROUGHER = 0.05, 1.5
-"""A plane misses the logarithm of an output that nears zero: by the first, and by the second times its neighbours'."""
+ROUGH = 0.05
+"""A plane misses the logarithm of an output that nears zero by more than this."""
+ROUGHER = 1.5
+"""It also misses it by so many times more than it misses its neighbours'."""
 FIRST_RUNS, WILD = 8, 100.0
 """The first runs show an output's usual size. A wild one reaches so many times that, as a code for collapse does."""
 

@@ -62,8 +62,12 @@ def fit_piecewise(
 
 
 def _without_apex(z: Array, y: Array) -> tuple[Array, Array]:
-    """A resultant is exactly zero where its loads are. Such runs teach nothing, and would rule out the logarithm."""
-    is_apex = (y == 0).all(axis=1) & ((z == 0) & (np.ptp(z, axis=0) > 0)).any(axis=1)
+    """A resultant is exactly zero where its loads are. Such runs teach nothing, and would rule out the logarithm.
+
+    Those loads take both signs. A zero at the end of an input's range may be likely, as that of a count is, and stays.
+    """
+    has_both_signs = (z.min(axis=0) < 0) & (z.max(axis=0) > 0)
+    is_apex = (y == 0).all(axis=1) & ((z == 0) & has_both_signs).any(axis=1)
     others = y[~is_apex]
     has_one_sign = len(others) > 2 and ((others > 0).all() or (others < 0).all())
     return (z[~is_apex], others) if has_one_sign else (z, y)

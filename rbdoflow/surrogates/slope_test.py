@@ -13,8 +13,10 @@ from rbdoflow.arrays import Array, Indices
 
 MEDIAN_SIZE = 0.6745
 """Of a standard normal variable."""
-TESTED_RUNS, MOST_INPUTS = 16, 0.8
-"""So many runs are compared. Each has changed at least the second share of the inputs that runs commonly change."""
+TESTED_RUNS = 16
+"""So many runs are compared."""
+MOST_INPUTS = 0.8
+"""Each has changed at least this share of the inputs that runs commonly change."""
 
 
 class SlopeError(NamedTuple):

@@ -7,7 +7,8 @@ import pytest
 from scipy.stats import norm
 
 import rbdoflow
-from rbdoflow.report.page import Results, render
+from rbdoflow.report.page import render
+from rbdoflow.report.results import Results
 
 LOAD, STRENGTH = {"dist": "normal", "mean": 100, "std": 15}, {"dist": "normal", "mean": 10, "std": 0.8}
 DIAMETERS = [1.0, 1.25, 1.6, 2.0, 2.5, 3.2]

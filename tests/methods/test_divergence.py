@@ -94,3 +94,16 @@ def test_the_mpp_is_that_of_collapse_where_another_branch_governs_at_the_means()
     found = solved(tie(), 1.5, objective=None, limit_states=limit_states).limit_states.g
     assert found.beta == pytest.approx(true_beta(1.5), abs=0.1)
     assert found.mpp.fy < 0.97
+
+
+def test_separable_sampling_is_refused_where_a_collapse_fails_at_any_strength():
+    study = {
+        "random": {
+            name: {"dist": "normal", "mean": mean, "std": 10} for name, mean in (("F", 100), ("R", 170))
+        },
+        "models": {"bar": {"inputs": ["F"], "outputs": ["s"], "on_divergence": "fails"}},
+        "limit_states": {"g": {"safe": "s <= R"}},
+        "reliability": {"name": "separable_monte_carlo", "samples": 300},
+    }
+    with pytest.raises(rbdoflow.StudyError, match="'bar' diverges"):
+        rbdoflow.solve(study, {"bar": lambda F: {"s": F}})

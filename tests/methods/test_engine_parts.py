@@ -1,5 +1,6 @@
 """Each of the engine's parts alone: the surrogate, the acquisition, the subproblem, the trust region and the check."""
 
+from contextlib import contextmanager
 from dataclasses import replace
 
 import numpy as np
@@ -14,12 +15,13 @@ from rbdoflow.methods.adaptive.continuous import ContinuousSubproblem
 from rbdoflow.methods.adaptive.goal import Goal
 from rbdoflow.methods.adaptive.infill import Infill
 from rbdoflow.methods.adaptive.landscape import Landscape
+from rbdoflow.methods.adaptive.method import Adaptive
 from rbdoflow.methods.adaptive.models import Surrogates
 from rbdoflow.methods.adaptive.repair import Acceptance
 from rbdoflow.methods.adaptive.restoration import towards_safety
 from rbdoflow.methods.adaptive.scatter import Scatter
 from rbdoflow.methods.adaptive.settings import settings, tuned
-from rbdoflow.methods.adaptive.state import Step
+from rbdoflow.methods.adaptive.state import Phase, Step
 from rbdoflow.methods.adaptive.trust_region import TrustRegion, realized_gain, remaining_gain, with_merit
 from rbdoflow.methods.baseline import first_state
 from rbdoflow.methods.check.solver import Effort, SolverCheck
@@ -57,17 +59,22 @@ def program():
     return Program(bending)
 
 
-@pytest.fixture
-def goal(program, rng):
-    """After the first runs."""
-    with Evaluator(
-        load_study(STUDY, functions=["program"]), None, functions={"program": program}
-    ) as evaluator:
+@contextmanager
+def begun(study, function, rng):
+    """The goal of a study, after its first runs."""
+    functions = dict.fromkeys(study["models"], function)
+    with Evaluator(load_study(study, functions=list(functions)), None, functions=functions) as evaluator:
         problem = Problem(evaluator.study, evaluator)
         state, choices = first_state(problem), Choices.of(problem)
         surrogates = Surrogates(problem, state.learning)
-        Infill(surrogates, choices, state.design, np.zeros(2), rng).begin()
+        Infill(surrogates, choices, state.design, np.zeros(len(state.design)), rng).begin()
         yield Goal(surrogates, choices, state)
+
+
+@pytest.fixture
+def goal(program, rng):
+    with begun(STUDY, program, rng) as goal:
+        yield goal
 
 
 def learned(goal, rng):
@@ -303,3 +310,36 @@ def test_tuned_settings_hold_only_inside():
     with tuned(looks=0):
         assert settings() == replace(before, looks=0) != before
     assert settings() == before
+
+
+def test_many_scalars_and_vectors_that_share_one_fit_keep_their_places(rng):
+    factors = {f"s{k}": k + 1.0 for k in range(14)} | {
+        f"v{k}": np.array([100.0, 200.0]) * (k + 1) for k in range(3)
+    }
+    study = STUDY | {"models": {"program": {"inputs": ["b", "h", "P"], "outputs": list(factors)}}}
+    study["limit_states"] = {"g": {"safe": "s0 <= R", "beta": 3.5}}
+    with begun(study, lambda **z: {name: k * bending(**z) for name, k in factors.items()}, rng) as goal:
+        (surrogate,) = goal.surrogates.of.values()
+        assert len(surrogate.fits) == 1
+        assert surrogate.predict(surrogate.z) == pytest.approx(surrogate.y, rel=0.01)
+
+
+@pytest.mark.parametrize("batch", [None, 8])
+@pytest.mark.parametrize("points", [10, 13, 16])
+def test_a_check_that_is_surprised_keeps_to_a_tight_budget(points, batch, program, rng):
+    with begun(STUDY | ({"method": {"batch": batch}} if batch else {}), program, rng) as goal:
+        program.function = lambda b, h, P: bending(b, h, P) * (1e3 if P < 0.7 else 1)
+        calls, event_limits = program.calls, goal.event_limits(is_extrapolated=False)
+        check = SolverCheck(goal.surrogates, goal.state.design, event_limits, Effort(points), rng)
+        is_tested = check.run(lambda _: True)
+    assert program.calls - calls <= check.spent <= points
+    assert check.estimates() if is_tested else not check.left
+
+
+def test_an_unchecked_design_that_its_own_analysis_refutes_goes_on(program, rng):
+    sizes = {name: {"values": [1.0, 2.0, 3.0]} for name in "bh"}
+    with begun(STUDY | {"design": sizes, "verify": {"mode": "none"}}, program, rng) as goal:
+        method = Adaptive(goal.problem, goal.targets)
+        state = method.analyse(replace(goal.state, learning=goal.surrogates.learning, design=np.ones(2)))
+        state = state.keeping(replace(state.method_state, phase=Phase.CHECK))
+        assert state.method_state.standing.faults and method.update(state).status is None

@@ -7,6 +7,7 @@ from support.loop import solve
 from support.small_studies import STANDARD, normal, sizing, warns
 from support.ten_bar import solver_stresses
 
+import rbdoflow
 from rbdoflow.errors import StudyError
 from rbdoflow.methods.ecard import characteristic
 from rbdoflow.reliability.sampling.capacity import Capacity
@@ -202,3 +203,17 @@ def test_a_far_mode_without_a_second_order_beta_does_not_cost_a_system_its_targe
     record = solve(curved_as_the_baseline(states, system={"pf": "baseline"}), UNCHECKED)
     assert warns(record, "SORM has no answer for ring")
     assert (record["status"], record["objective"]) == ("converged", pytest.approx(3, abs=0.01))
+
+
+def test_a_system_of_many_modes_can_take_its_target_from_the_baseline():
+    study = {
+        "design": {"t": {"lower": 0.5, "upper": 3}},
+        "random": {name: {"dist": "normal", "mean": 1, "std": 0.1} for name in ("F", "R")},
+        "models": {"bars": {"inputs": ["F", "t"], "outputs": ["s"]}},
+        "objective": "t",
+        "limit_states": {"g": {"safe": "s <= R"}},
+        "system": {"pf": "baseline"},
+        "baseline": {"set": {"F": 1.5}},
+    }
+    summary = rbdoflow.solve(study, {"bars": lambda F, t: {"s": F / t * np.linspace(0.5, 1, 70)}})
+    assert summary.status == "converged" and summary.design.t == pytest.approx(1.5, rel=0.02)

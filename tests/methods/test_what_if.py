@@ -67,3 +67,9 @@ def test_the_lesser_of_many_variables_get_a_first_order_estimate(monkeypatch):
     monkeypatch.setattr(what_if, "MOST_VARIABLES", 1)
     halved = tie(Program(lambda A, P: P / A)).what_if.half_scatter
     assert pytest.approx(area(strength=0.05), rel=0.015) == halved.R
+
+
+def test_a_strength_given_by_its_fractile_keeps_its_mean_with_half_the_scatter():
+    strength = {"dist": "lognormal", "cov": 0.1, "quantile": {"5%": 0.85}}
+    summary = tie(Program(lambda A, P: P / A), random={"P": lognormal(0.05), "R": strength})
+    assert 0.8 < summary.what_if.half_scatter.R / summary.objective < 0.93

@@ -5,6 +5,7 @@ from support import hard_cases
 from support.hard_cases import CASES, Q, checked, either, expected
 
 from rbdoflow.reliability.events import Event
+from rbdoflow.reliability.verification.check import check
 
 # These take several seconds each. benchmarks/check_accuracy.py runs them.
 SLOW = {"box in 100", "ring", "slab in 30"}
@@ -167,3 +168,15 @@ def test_of_many_modes_those_far_from_the_target_are_only_bounded():
     assert [estimates[j].pf for j in (0, 1, -1)] == pytest.approx(Q([3, 3.2, 3]), rel=0.06)
     assert all(Q(beta) / 10 < e.upper < 1e-5 for beta, e in zip(betas[2:-1], estimates[2:-1], strict=True))
     assert sum(rows) < 400_000
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_among_many_modes_a_band_that_the_plain_sample_hits_is_not_dismissed(seed):
+    def margins(u):
+        g = np.tile(9 - u[:, :1], 17)
+        g[np.abs(u[:, 1] - 0.5) < 0.003, 0] = -1
+        return g
+
+    events, hints = [Event((j,)) for j in range(17)], np.full((17, 2), np.nan)
+    found = check(margins, 2, events, seed=seed, cov=0.05, mpps=hints, relevant=[Q(3)] * 17)
+    assert found[0].pf == pytest.approx(Q(0.497) - Q(0.503), rel=0.2)

@@ -192,3 +192,16 @@ def test_the_mass_of_the_lightest_design_is_no_plateau():
     z = points(40)
     z[20:, :2] = z[:, :2].min(axis=0)
     assert fit_piecewise(z, z[:, :1] * z[:, 1:2]).join is Join.SMOOTH
+
+
+def test_runs_in_which_a_lost_member_gives_zero_are_learned():
+    z = points(30)
+    z[:, 0] = np.arange(30) % 4 > 0
+    fit = fit_piecewise(z, 100 * z[:, :1] * z[:, 2:3])
+    lost, intact = fit.predict(np.array([[0.0, 1, 1.1, 1], [1.0, 1, 1.1, 1]]))[:, 0]
+    assert lost == pytest.approx(0, abs=1) and intact == pytest.approx(110, rel=0.01)
+
+
+def test_the_zero_of_a_resultant_does_not_rule_out_its_logarithm():
+    z = np.vstack([[1.0, 0.0], points(12)[:, :2] * np.column_stack([np.ones(12), np.resize([1, -1], 12)])])
+    assert len(fit_piecewise(z, np.abs(z[:, 1:]) / z[:, :1]).form.labels) == 12

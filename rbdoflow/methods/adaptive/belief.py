@@ -29,8 +29,10 @@ if TYPE_CHECKING:
 FEW_ROWS, SMALL_ROWS, LARGE_ROWS = 2**8, 2**10, 2**16
 """Of a sample: for each of a crowd of designs, for one that an optimizer tries, and for the present design."""
 CROWD = 100
-TAIL, TAIL_FACTOR = 0.02, 4
-"""A quantile beyond the first gets the second times the points."""
+TAIL = 0.02
+"""A quantile lies in the tail if less than this probability is beyond it."""
+TAIL_FACTOR = 4
+"""Such a quantile gets so many times the points."""
 BANDWIDTH = 0.1
 """Of a quantile in a small sample, in standard normal units."""
 WIDER, WIDEST = 4.0, 1.5

@@ -11,7 +11,8 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 from rbdoflow.methods.adaptive.margins import Predictions, Reduce, ScaledMargins
-from rbdoflow.methods.adaptive.models import Surrogates, TrueRuns
+from rbdoflow.methods.adaptive.models import Surrogates
+from rbdoflow.methods.adaptive.true_runs import TrueRuns
 from rbdoflow.reliability.active_learning.infill import Prediction
 from rbdoflow.reliability.active_learning.validation import FARTHEST
 from rbdoflow.surrogates.piecewise import REACH

@@ -20,20 +20,26 @@ from rbdoflow.methods.adaptive.trust_region import LEAST_PRICE
 from rbdoflow.methods.subproblem.slsqp import Nlp, minimize
 from rbdoflow.reliability.active_learning.limits import NEAR, OUTSIDE
 
-DIFFERENCE, DIFFERENCE_ACROSS_JUMPS = 1e-5, 0.004
-"""Of a variable's scale. The second is central, and long enough to carry some points of a sample across a jump."""
+DIFFERENCE = 1e-5
+"""The step of a forward difference, as a share of a variable's scale."""
+DIFFERENCE_ACROSS_JUMPS = 0.004
+"""That of a central one, which is long enough to carry some points of a sample across a jump."""
 TOLERANCE, SLACK = 2e-5, 5e-4
 """Of the scaled cost, and of the margins."""
-LEAST_EFFECT, BETAS_PER_COST = 0.003, 7.0
-"""A variable's floor changes the cost by the first share, or a margin by what is worth as much."""
+LEAST_EFFECT = 0.003
+"""A variable's floor changes the cost by this share, or a margin by what is worth as much."""
+BETAS_PER_COST = 7.0
+"""So much beta is worth about as much as the whole cost."""
 RETREATS = np.array([4, 16, 64])
 """If nothing binds and yet SLSQP cannot move, a margin may jump ahead. The radius is then divided by these in turn."""
 GLOBAL_STARTS, GLOBAL_POINTS = 24, 12
 """Of the search for another basin: its first designs, and the points at which each is rated."""
 MOST_GLOBAL_VARIABLES = 6
 """With more variables, designs that are spread over all the bounds come near no optimum."""
-LEAST_RIVAL_GAIN, APART = 0.01, 0.2
-"""A rival saves the first share of the cost, and lies the second move away."""
+LEAST_RIVAL_GAIN = 0.01
+"""A rival design saves at least this share of the cost."""
+APART = 0.2
+"""It also lies at least this move away."""
 
 
 @dataclass(frozen=True)

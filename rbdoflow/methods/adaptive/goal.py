@@ -114,6 +114,11 @@ class Goal:
             event_limits[self.risk] = Limit(events[self.risk], np.inf, lowest, HIGHEST_BETA - 1)
         return event_limits
 
+    def with_betas(self, analysis: Analysis, assessment: Assessment) -> Analysis:
+        """The analysis with the betas by which its design is judged."""
+        analysis = assessment.recorded_in(analysis)
+        return replace(analysis, sampled=analysis.sampled | self.judged_betas(analysis.design))
+
     def judged_betas(self, design: Array) -> dict[int, float]:
         """Where the sample does not decide: by event, any beta of FORM, SORM or the study's own sampling."""
         if self.is_sampled:

@@ -1,4 +1,4 @@
-"""The acquisition: where the true models are run next. The search and the check both learn through this one loop."""
+"""The acquisition: where the true models are run next. The search and the check both learn through it."""
 
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
@@ -11,9 +11,10 @@ from rbdoflow.arrays import Array
 from rbdoflow.methods.adaptive import needs as questions
 from rbdoflow.methods.adaptive.assessment import Assessment
 from rbdoflow.methods.adaptive.choices import Choices
-from rbdoflow.methods.adaptive.models import Surrogates, TrueRuns, distances_outside
+from rbdoflow.methods.adaptive.models import Surrogates, distances_outside
 from rbdoflow.methods.adaptive.rounds import Round
 from rbdoflow.methods.adaptive.settings import settings
+from rbdoflow.methods.adaptive.true_runs import TrueRuns
 from rbdoflow.problem.inequalities import ComparisonGroup
 from rbdoflow.problem.models import BlackBox
 from rbdoflow.reliability.active_learning.exploration import spread
@@ -155,12 +156,9 @@ class Infill:
             if self._waiting.fine and not any(model.fine for model in need.group.models):
                 return
             missing, size = self._least_runs(learned, batches > 1 and bool(self._varied), need.group.models)
-            if need.excess <= 1 and missing <= 0:
+            count = self._batch_size(need.excess, missing, max(size, need.least_batch), batches, most)
+            if count is None:
                 return
-            if batches < 1 or self.spent >= most:
-                self.is_known = False
-                return
-            count = int(min(self._waiting.filled(max(size, need.least_batch)), most - self.spent))
             rows = choose(need.chances, count, self._rng)
             if need.test:
                 need.test(rows, TrueRuns(self._problem, self._waiting.fine))
@@ -226,12 +224,9 @@ class Infill:
             self.candidates, learned = candidates_of(assessment, designs), self.runs_nearby()
             needs = self._needs(assessment, learned)
             missing, size = self._least_runs(learned, batches > 1, self._shared)
-            if max(needs.values(), default=0.0) <= 1 and missing <= 0:
+            count = self._batch_size(max(needs.values(), default=0.0), missing, size, batches, most)
+            if count is None:
                 return assessment
-            if batches < 1 or self.spent >= most:
-                self.is_known = False
-                return assessment
-            count = int(min(self._waiting.filled(size), most - self.spent))
             self.run(*self._points(needs, count))
             batches -= 1
 
@@ -282,6 +277,15 @@ class Infill:
             i: self.candidates[k].misclassification.error for i, k in weakest.items() if k in self.candidates
         }
 
+    def _batch_size(self, excess: float, missing: int, size: int, batches: float, most: float) -> int | None:
+        """None if the surrogates know enough, or if no batch or run is left. `excess` is error over what is allowed."""
+        if excess <= 1 and missing <= 0:
+            return None
+        if batches < 1 or self.spent >= most:
+            self.is_known = False
+            return None
+        return int(min(self._waiting.filled(size), most - self.spent))
+
     def _least_runs(self, learned: int, is_near_the_end: bool, models: list[BlackBox]) -> tuple[int, int]:
         """How many runs are missing, however sure the surrogates are; and the size of a batch."""
         surrogates, options = self._surrogates, settings()
@@ -316,7 +320,7 @@ class Infill:
                 is_aimed = np.isfinite(assessment.limits.lowest[k] + excess[k])
                 distance = abs(excess[k]) if is_aimed else max(excess[k] - NEAR, 0.0)
                 spare = options.allowed_per_distance * min(distance, 10.0)
-                allowed = options.allowed_error + options.allowed_per_run * learned + spare
+                allowed = options.allowed(learned) + spare
                 sides = one.misclassification.sides.sum() / (options.allowed_sides + spare)
                 needs[k] = max(one.misclassification.error / allowed, sides) + 1e-9
         return needs

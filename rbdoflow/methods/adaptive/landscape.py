@@ -39,8 +39,10 @@ SERIES_POINTS = 500
 CHEAP_FACTOR = 4
 FEWEST_POINTS = 30
 """Of all limits together, where they must share their points."""
-NUDGE, JUMP = 0.03, 0.25
-"""A margin jumps if a move of the first share of every scale changes it by the second, nearly all in one half."""
+NUDGE = 0.03
+"""The move that looks for jumps, as a share of every variable's scale."""
+JUMP = 0.25
+"""A margin jumps if that move changes it by this much, nearly all in one half of the move."""
 CLEARANCE_UNIT = 0.3
 """In standard deviations of the runs' inputs."""
 BACK_OFF = 0.005
@@ -54,7 +56,7 @@ class Landscape:
         self.goal, self.design, problem = goal, design, goal.problem
         self._constraints, self._owners, self._watched = self._watched_constraints()
         self.hard, self.events = len(self._watched) + 1, list[int]()
-        """The first counts the columns of the hard margins. The second are the events whose margins follow."""
+        """`hard` counts the columns of the hard margins. `events` are those whose margins follow."""
         self.assessment: Assessment | None = None
         self.offsets: dict[int, float] = {}
         """By event, what is added to its beta."""

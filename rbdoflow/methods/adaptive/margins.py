@@ -8,8 +8,9 @@ from scipy.special import ndtr
 
 from rbdoflow.arrays import Array, Indices, Mask
 from rbdoflow.methods.adaptive.choices import Choices
-from rbdoflow.methods.adaptive.models import Surrogates, TrueRuns
+from rbdoflow.methods.adaptive.models import Surrogates
 from rbdoflow.methods.adaptive.scatter import Scatter
+from rbdoflow.methods.adaptive.true_runs import TrueRuns
 from rbdoflow.problem.branches import branched
 from rbdoflow.problem.columns import Values
 from rbdoflow.problem.inequalities import Comparison, Key
@@ -26,8 +27,10 @@ LARGEST_BLOCK = 250_000
 FEWEST_ROWS = 32
 MOST_BRANCHES = 256
 """Of a mode with more, only those that can govern are sampled. Every true run still watches them all."""
-SCREENING_ROWS, SCREENING_MOVE = 1500, 0.3
-"""The sample that shows which can. A third of it lies at other designs, within the second."""
+SCREENING_ROWS = 1500
+"""The size of the sample that shows which branches can govern."""
+SCREENING_MOVE = 0.3
+"""A third of that sample lies at other designs, within this move."""
 FEW_POINTS = 100
 """Up to so many for each design, a law for each point takes less time than a call for each design."""
 FINEST = 2e-3
@@ -55,9 +58,9 @@ class ScaledMargins:
         pilot = PILOT_SCALE * np.random.default_rng(0).standard_normal((PILOT_ROWS, self.dim))
         values = problem.values_at(design, pilot[:FEWEST_ROWS])
         table, self.starts = branched(surrogates.approximated(), problem.modes, values, FEWEST_ROWS)
-        """The second is the first branch of each mode, followed by their count."""
+        """`starts` holds the first branch of each mode, followed by their count."""
         self.problem, self._kept = problem.with_tables(table), dict[Key, Indices]()
-        """For a mode of very many branches, the second has those that can govern."""
+        """For a mode of very many branches, `_kept` has those that can govern."""
         sizes = (max(model.inputs.size, model.outputs.size) for model in problem.modes.models())
         width = max(table.size, problem.random.layout.size, problem.design.size, *sizes)
         self._block = max(LARGEST_BLOCK // width, FEWEST_ROWS)

@@ -47,7 +47,7 @@ REMEMBERED_ERRORS = 5
 FEASIBLE = BINDING / 3
 """A step that leaves less violation has met everything, as far as a coarse sample can tell."""
 MOST_BASINS = 2
-"""Besides the first."""
+"""So many further basins are searched after the first."""
 ANOTHER_BASIN = (
     "The surrogate suggests a lighter design in another part of the bounds, near {design}, which the search has not"
     " settled. This design is a local optimum: start another study from there."
@@ -93,8 +93,7 @@ class Adaptive:
             return self._after_failure(state)
         errors = {}
         if assessment:
-            analysis, errors = assessment.recorded_in(analysis), infill.errors(assessment)
-            analysis = replace(analysis, sampled=analysis.sampled | goal.judged_betas(state.design))
+            analysis, errors = goal.with_betas(analysis, assessment), infill.errors(assessment)
             memory = replace(memory, reserves=goal.reserves(assessment, errors))
         standing = replace(
             goal.standing(analysis), is_known=infill.is_known, error=max(errors.values(), default=0.0)
@@ -116,11 +115,10 @@ class Adaptive:
         if memory.phase is not Phase.CHECK:
             return state
         standing = memory.standing
-        gets_check = self.problem.modes.size and self.problem.study.verify.mode == "correct"
-        if standing.faults and (gets_check or not standing.holds_constraints):
+        if standing.faults:
             # Its own analysis has refuted it, as a check might have.
             return state.keeping(replace(memory, radius=self.region.for_repair(standing.shortfall)))
-        if not gets_check:
+        if not self.problem.modes.size or self.problem.study.verify.mode != "correct":
             return self._with_measures(self._unchecked(state))
         return self._with_measures(self._checked(state)) if standing.is_known else state
 
@@ -246,11 +244,8 @@ class Adaptive:
         best = min(seen, key=lambda one: reassessed(goal, one, self._rng(state, 2)).shortfall)
         goal = self._goal(state := replace(state, design=best.design))
         if event_limits := goal.event_limits(is_extrapolated=False):
-            error = self.options.fine_error
-            best = Assessment(
-                goal.surrogates, best.design, event_limits, error, self._rng(state, 2)
-            ).recorded_in(best)
-            best = replace(best, sampled=best.sampled | goal.judged_betas(best.design))
+            error, rng = self.options.fine_error, self._rng(state, 2)
+            best = goal.with_betas(best, Assessment(goal.surrogates, best.design, event_limits, error, rng))
         if faults := goal.standing(best, is_strict=bool(goal.choices.allowed)).faults:
             return replace(state, analysis=best, status=Status.INFEASIBLE, reason=why_infeasible(faults))
         reason = (

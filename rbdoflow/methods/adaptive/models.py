@@ -2,17 +2,19 @@
 
 import copy
 from collections.abc import Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Indices, Mask
+from rbdoflow.arrays import Array, Indices, Mask, unit_moves
 from rbdoflow.methods.adaptive.belief import Belief
+from rbdoflow.methods.adaptive.coordinates import Coordinates
 from rbdoflow.methods.adaptive.fine import Correction
 from rbdoflow.methods.adaptive.settings import settings
-from rbdoflow.methods.adaptive.surrogate import Coordinates, ModelSurrogate, distinct
+from rbdoflow.methods.adaptive.surrogate import ModelSurrogate, distinct
+from rbdoflow.methods.adaptive.true_runs import sample_cheap
 from rbdoflow.methods.state import Learning, Training
 from rbdoflow.problem import Problem
 from rbdoflow.problem.models import BlackBox
@@ -84,12 +86,12 @@ class Surrogates:
 
     @property
     def most_inputs(self) -> int:
-        """That vary, of any one model."""
+        """The greatest number of varying inputs that a model has."""
         return max((coordinates.size for coordinates in self.coordinates.values()), default=0)
 
     @property
     def unknown_slopes(self) -> int:
-        """Those of the inputs by which it gives no derivative."""
+        """The greatest number of inputs by which a model gives no derivative."""
         return max((surrogate.unknown_slopes for surrogate in self.of.values()), default=0)
 
     @property
@@ -98,12 +100,12 @@ class Surrogates:
 
     @property
     def most_pieces(self) -> int:
-        """Of any one fit."""
+        """The greatest number of pieces that a fit has."""
         return max((fit.pieces for surrogate in self.every() for fit in surrogate.fits), default=1)
 
     @property
     def plateaus(self) -> int:
-        """Of all fits together."""
+        """The number of plateaus in all fits together."""
         return sum(len(fit.plateaus) for surrogate in self.every() for fit in surrogate.fits)
 
     @property
@@ -242,7 +244,7 @@ class Surrogates:
             return self.respond(model, z)
 
         for side in (-FAR, FAR):
-            u = side * np.eye(dim + 1, dim, k=-1)
+            u = side * unit_moves(dim)
             problem.approximated(note).margins_of(problem.values_at(design, u), dim + 1)
         return np.hstack([np.zeros((dim, 0), dtype=bool), *changes.values()])
 
@@ -261,47 +263,9 @@ class Surrogates:
         return min(size - int(rank), surrogate.unknown_slopes)
 
 
-class TrueRuns:
-    """Answers with the true models, and keeps the inputs that the expensive ones were given.
-
-    If it is `fine`, a model that has a fine form answers by that.
-    """
-
-    def __init__(self, problem: Problem, fine: bool = False) -> None:
-        self._problem, self._fine = problem, fine
-        self._inputs: dict[BlackBox, list[Array]] = {}
-
-    def __call__(self, model: BlackBox, z: Array) -> Array:
-        if model.cheap:
-            return sample_cheap(self._problem, model, z)
-        model = model.fine if self._fine and model.fine else model
-        self._inputs.setdefault(model, []).append(z)
-        return model.run_unlogged(z)
-
-    def inputs(self, rows: Mask | slice = slice(None)) -> dict[BlackBox, Array]:
-        """By model, the inputs for these rows of every batch."""
-        return {model: np.vstack([z[rows] for z in batches]) for model, batches in self._inputs.items()}
-
-
 def as_believed(problem: Problem, learning: Learning) -> Problem:
     """With the posterior and the measures that follow from what has been learned."""
     return Surrogates(problem, learning).problem if problem.study.has_questions else problem
-
-
-def in_fine_forms(problem: Problem) -> Problem:
-    """The problem whose models answer by their fine forms, if it has any."""
-    return problem.approximated(TrueRuns(problem, fine=True)) if problem.study.fine_forms else problem
-
-
-def counted_as_check(problem: Problem) -> AbstractContextManager[None]:
-    """The runs made inside count towards `runs.verify`, and so not towards `method.max_runs`."""
-    return problem.evaluator.ledger.counting_as("verify")
-
-
-def sample_cheap(problem: Problem, model: BlackBox, z: Array) -> Array:
-    """A cheap model is its own surrogate."""
-    with counted_as_check(problem):
-        return model.run(z, bulk=True)
 
 
 def distances_outside(problem: Problem, design: Array, model: BlackBox, z: Array) -> Array:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Indices
+from rbdoflow.arrays import Array, Indices, unit_moves
 from rbdoflow.methods.adaptive.belief import BANDWIDTH, SMALL_ROWS, Belief
 from rbdoflow.methods.adaptive.margins import Predictions
 from rbdoflow.methods.adaptive.models import Surrogates
@@ -21,8 +21,10 @@ from rbdoflow.surrogates.piecewise import REACH
 CANDIDATES = 4 * SMALL_ROWS
 EVERYWHERE = 0.2
 """This share of the runs follows the distribution itself, in case the surrogates misjudge where they err."""
-BLUNT, ELSEWHERE = 0.1, 2.0
-"""Another mode is sought where a reading is met to the first share of its scatter, with the second times the error."""
+BLUNT = 0.1
+"""Another mode of the posterior is sought where a reading is met to this share of its scatter."""
+ELSEWHERE = 2.0
+"""The surrogates may err by so many times as much there."""
 MOST_WATCHED = 20
 """Of the constraints, those that come nearest to binding."""
 
@@ -74,7 +76,7 @@ def of_readings(surrogates: Surrogates, learned: int, is_relative: bool = False)
     fits = np.exp(logs - logs.max())
     weights = np.r_[population.weights, fits / fits.sum() / ELSEWHERE]
     errors = weights * moves.max(axis=1)
-    allowed = options.allowed_error + options.allowed_per_run * learned
+    allowed = options.allowed(learned)
     return Need(float(errors.sum() / allowed), group, u, chances_of(errors, weights / weights.sum()))
 
 
@@ -126,11 +128,7 @@ class Influence:
 
     def need(self, learned: int) -> Need:
         options = settings()
-        allowed = (
-            options.allowed_error
-            + options.allowed_per_run * learned
-            + options.allowed_per_distance * self.spare
-        )
+        allowed = options.allowed(learned) + options.allowed_per_distance * self.spare
         excesses = self.errors.sum(axis=0) / allowed
         chances = chances_of(self.errors @ (excesses / allowed), self.population.weights)
         return Need(float(excesses.max()), self._belief.prior.grouping.measured, self.population.u, chances)
@@ -152,7 +150,7 @@ def _linearized(belief: Belief, layout: Layout, measures: Values, respond: Respo
     """The objective and the constraints' margins, and their derivatives (rows, elements) by the measures."""
     row = layout.join(measures, 1)
     steps = 1e-6 * np.where(row[0] != 0, np.abs(row[0]), 1.0)
-    stencil = layout.split(row + np.eye(layout.size + 1, layout.size, k=-1) * steps)
+    stencil = layout.split(row + unit_moves(layout.size) * steps)
     view = belief.problem.with_measures(lambda _: stencil).approximated(respond)
     table = view.deterministic_on_stencil(np.tile(belief.design, (layout.size + 1, 1)))
     return table[0], np.nan_to_num((table[1:] - table[0]).T / steps)

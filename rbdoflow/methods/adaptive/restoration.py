@@ -28,7 +28,7 @@ def reassessed(goal: Goal, analysis: Analysis, rng: np.random.Generator) -> Stan
     """An earlier analysis, with its betas as the surrogates now see them."""
     if event_limits := goal.event_limits():
         assessment = Assessment(goal.surrogates, analysis.design, event_limits, settings().coarse_error, rng)
-        analysis = assessment.recorded_in(analysis)
+        analysis = goal.with_betas(analysis, assessment)
     return goal.standing(analysis)
 
 

@@ -24,8 +24,10 @@ RUNS, RUNS_PER_VARIABLE, MOST_RUNS = 20, 8, 60
 RUNS_PER_RIVAL, BATCH = 2, 4
 NEAREST, OTHERS, MOST_EVOLVED = 120, 120, 100
 """The rivals whose error is worked out: those that come closest, and a sample of the rest."""
-LEAST_GAIN, LEAST_CHANCE = 0.01, 0.01
-"""A rival is run if it may gain the first share of the cost, and has the second chance to meet everything."""
+LEAST_GAIN = 0.01
+"""A rival is run only if it may gain this share of the cost."""
+LEAST_CHANCE = 0.01
+"""It must also have this chance of meeting every target and constraint."""
 RISKED = 0.02
 """Among continuous designs, whose neighbours the search has ruled out, the gain times the chance must be this."""
 SURE = 0.015

@@ -6,8 +6,9 @@ from collections.abc import Collection
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.methods.adaptive.models import Surrogates, TrueRuns
+from rbdoflow.methods.adaptive.models import Surrogates
 from rbdoflow.methods.adaptive.surrogate import distinct
+from rbdoflow.methods.adaptive.true_runs import TrueRuns
 from rbdoflow.problem import Problem
 from rbdoflow.problem.columns import Values
 from rbdoflow.problem.inequalities import ComparisonGroup

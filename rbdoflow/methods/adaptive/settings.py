@@ -112,6 +112,10 @@ class Settings:
     baseline_share: float = 0.08
     """Of the runs of the search, the most that go into a baseline that is only a comparison."""
 
+    def allowed(self, runs_nearby: int) -> float:
+        """The error that the surrogates may have where a limit binds."""
+        return self.allowed_error + self.allowed_per_run * runs_nearby
+
     def sampling_error(self, surrogate_error: float) -> float:
         """Worth reaching in a beta, where the surrogates err by so much on the limit surface."""
         return min(max(self.fine_error, self.reserve_per_error * surrogate_error), self.coarse_error)

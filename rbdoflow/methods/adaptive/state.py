@@ -15,7 +15,7 @@ class Phase(StrEnum):
     REFINE = "refine"
     """Little is left to gain: the surrogates learn until they know the design."""
     CHECK = "check"
-    """Nothing is, and no rival beats the design: if its analysis agrees, it is checked on fresh runs."""
+    """Nothing is left to gain, and no rival beats the design: if its analysis agrees, it is checked on fresh runs."""
 
 
 @dataclass(frozen=True)
@@ -88,7 +88,7 @@ class AdaptiveState:
     failed_steps: int = 0
     """In a row, to designs at which the model fails."""
     infeasible_steps: int = 0
-    """In a row."""
+    """The steps in a row that could not reach a feasible design."""
     restarts: int = 0
     """From the other starts, since no design met the targets."""
     incumbent: Analysis | None = None

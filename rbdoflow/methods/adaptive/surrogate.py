@@ -10,14 +10,14 @@ from scipy.special import xlogy
 
 from rbdoflow.arrays import Array, Indices, Mask
 from rbdoflow.errors import ModelError
+from rbdoflow.methods.adaptive.coordinates import Coordinates
 from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.methods.state import Training
-from rbdoflow.problem import Problem
 from rbdoflow.problem.models import BlackBox
 from rbdoflow.problem.responses import distinct_rows
 from rbdoflow.surrogates.capacity import Capacity
 from rbdoflow.surrogates.classifier import Classifier
-from rbdoflow.surrogates.inputs import MOST_OWN_LENGTHS, Inputs
+from rbdoflow.surrogates.inputs import Inputs
 from rbdoflow.surrogates.output_scale import knees
 from rbdoflow.surrogates.piecewise import Form, Piecewise, Uncertainty
 from rbdoflow.surrogates.piecewise_fit import fit_piecewise
@@ -29,83 +29,8 @@ MOST_OWN_FITS = 8
 """With more outputs, like ones share a fit, which cannot have kinks."""
 MOST_OWN_VECTORS = 3
 """More vectors than this share their fits too. A prediction takes time for each fit, however few its outputs."""
-FEW_INPUTS = 20
-"""So many are kept as they are, since power laws are plainest in them."""
-NEGLIGIBLE = 1e-7
-"""A direction counts if the inputs vary along it by more than this share of the most."""
 STANDOFF = 0.02
 """In standard deviations of the runs' inputs: a design keeps so clear of where the model fails that its check runs."""
-
-
-class Coordinates:
-    """The variables of a fit: the model's inputs, or the few directions that they vary in. Call it with inputs.
-
-    The thousands of values of a random field follow from its modes, and so lie in a small subspace.
-    """
-
-    def __init__(self, problem: Problem, model: BlackBox) -> None:
-        self._model, varies = model, model.upper > model.lower
-        self._bases: dict[str, tuple[Array, bool]] = {}
-        """For a vector that is replaced by its directions: those, and whether they are of its logarithm."""
-        # The probes do not show how inputs vary that another model gives.
-        if varies.sum() > FEW_INPUTS and not model.reads_models:
-            probes = problem.probed_inputs(model)
-            for name, columns in model.inputs.columns.items():
-                if varies[columns].sum() > FEW_INPUTS and (basis := _directions(probes[:, columns])):
-                    self._bases[name] = basis
-        self.size = sum(
-            self._bases[name][0].shape[1] if name in self._bases else int(varies[columns].sum())
-            for name, columns in model.inputs.columns.items()
-        )
-        """How many of the coordinates vary."""
-        self.size = (
-            self.size if model.reads_models else min(self.size, problem.design.size + problem.random.dim)
-        )
-        widths = [part.shape[1] for part in self._parts(model.lower[None])]
-        names = list(model.inputs.columns)
-        if len(names) > MOST_OWN_LENGTHS:  # many scalars: the sizes are alike, and so are the others
-            by_name = [int(bool(problem.reads_design(name))) for name in names]
-        else:
-            by_name = list(range(len(names)))
-        self.families: Indices = np.repeat(by_name, widths)
-
-    def __call__(self, z: Array) -> Array:
-        return np.hstack(list(self._parts(z))) if self._bases else z
-
-    def jacobian(self, z: Array, by_inputs: Array) -> Array:
-        """A model's Jacobians (runs, outputs, inputs) at the rows of `z`, as ones by the coordinates."""
-        parts = []
-        for name, columns in self._model.inputs.columns.items():
-            part = by_inputs[:, :, columns]
-            if name in self._bases:
-                basis, is_logarithmic = self._bases[name]
-                part = (part * z[:, None, columns] if is_logarithmic else part) @ basis
-            parts.append(part)
-        return np.concatenate(parts, axis=2)
-
-    def _parts(self, z: Array) -> Iterator[Array]:
-        for name, columns in self._model.inputs.columns.items():
-            if name not in self._bases:
-                yield z[:, columns]
-                continue
-            basis, is_logarithmic = self._bases[name]
-            middle = (self._model.lower[columns] + self._model.upper[columns]) / 2
-            yield (
-                np.log(np.maximum(z[:, columns] / middle, 1e-300))
-                if is_logarithmic
-                else z[:, columns] - middle
-            ) @ basis
-
-
-def _directions(table: Array) -> tuple[Array, bool] | None:
-    """An orthonormal basis of the rows' differences or of their logarithms', if it has at most half the columns."""
-    for is_logarithmic in (True, False)[int(table.min() <= 0) :]:
-        values = np.log(table) if is_logarithmic else table
-        _, sizes, directions = np.linalg.svd(values - values.mean(axis=0), full_matrices=False)
-        rank = int(np.sum(sizes > NEGLIGIBLE * sizes[0]))
-        if rank < len(table) - 2 and 2 * rank <= table.shape[1]:
-            return directions[:rank].T, is_logarithmic
-    return None
 
 
 class ModelSurrogate:
@@ -244,7 +169,10 @@ class ModelSurrogate:
         return region if region.cost < by_chance + 3 else None
 
     def _column_groups(self) -> Iterator[Indices]:
-        """The outputs that share a fit: those of one vector, parted by whether they have a smooth logarithm."""
+        """The outputs that share a fit: those of one vector, parted by whether they have a smooth logarithm.
+
+        Each group is in the order of the outputs, so one that holds them all needs no rearranging.
+        """
         columns = np.arange(self.model.outputs.size - bool(self.capacity))
         if len(columns) <= MOST_OWN_FITS:
             yield from columns[:, None]
@@ -255,7 +183,7 @@ class ModelSurrogate:
             scalars, vectors = [], [*vectors, np.concatenate(scalars)]
         for own in vectors:
             self._knees[own] = knees(self._plain(self.z[self.ran]), self.y[np.ix_(self.ran, own)])
-        vectors = [np.concatenate(vectors)] if len(vectors) > MOST_OWN_VECTORS else vectors
+        vectors = [np.sort(np.concatenate(vectors))] if len(vectors) > MOST_OWN_VECTORS else vectors
         for own in sorted([*scalars, *vectors], key=min):
             yield from (own[(self._knees[own] > 0) == side] for side in np.unique(self._knees[own] > 0))
 

@@ -21,10 +21,14 @@ UNSURE = 0.03
 """A step gets the benefit of this much beta, which sampling alone can explain."""
 LEAST_PRICE = 0.02
 """The share of the cost that one unit of beta is worth where no multiplier says more."""
-LEAST_RADIUS, BETAS_PER_MOVE = 0.02, 5.0
-"""The first is for a design that must be mended. A move of one scale seldom changes beta by less than the second."""
-FULL_RADIUS, KINK_RADIUS = 0.1, 0.01
-"""A step within the first shows all that there is to gain. A radius that has shrunk below the second marks a kink."""
+LEAST_RADIUS = 0.02
+"""The smallest radius for a design that must be mended."""
+BETAS_PER_MOVE = 5.0
+"""A move of one scale seldom changes beta by less than this."""
+FULL_RADIUS = 0.1
+"""A step that ends within this radius shows all that there is to gain."""
+KINK_RADIUS = 0.01
+"""A radius that has shrunk below this marks a kink."""
 JUDGED_STEPS = 4
 """So many steps in a row show what the search still gains."""
 

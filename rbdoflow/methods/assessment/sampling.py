@@ -4,12 +4,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
-from scipy.optimize import nnls
 from scipy.special import ndtr
 
 from rbdoflow.arrays import Array
 from rbdoflow.methods.assessment.targets import NEAR, Targets, density_at, index_of
 from rbdoflow.methods.state import Analysis, Linearization
+from rbdoflow.probability.polyhedron import design_point
 from rbdoflow.problem import Formulation, Problem
 from rbdoflow.problem.capacity_split import CapacitySplit
 from rbdoflow.reliability.events import Event
@@ -27,8 +27,8 @@ FIRST_SAMPLES = {True: 16384, False: 256}
 """One block of a cheap model, and few enough of a solver to learn how many are needed."""
 NEARLY_ENOUGH, FASTEST_GROWTH = 1.2, 64
 """A sample short by the first factor is not doubled for that; none grows by more than the second on a guess."""
-FARTHEST = 0.01
-"""The residual of the least-distance problem is 1 / (1 + distance^2): this leaves out points beyond about 10."""
+FARTHEST = 10.0
+"""A way to fail that lies further from the origin gets no samples of its own."""
 FEWEST_SURVIVORS = 100
 """They fix the beta of a pf near 1 to about 0.03. With a solver they could take millions of runs."""
 
@@ -71,11 +71,10 @@ def _likeliest_points(event: Event, linearizations: dict[int, Linearization]) ->
     failing = {j: np.r_[known[j].alpha, known[j].beta] for j in event.fails if j in known}
     points = []
     for planes in filter(None, ([failing[j] for j in modes if j in failing] for modes in event.cut_sets)):
-        # The least-distance problem, by non-negative least squares (Lawson and Hanson 1974, chapter 23).
-        matrix = np.array(planes + passing).T
-        residual = matrix @ nnls(matrix, np.eye(len(matrix))[-1])[0] - np.eye(len(matrix))[-1]
-        if -residual[-1] > FARTHEST:
-            points.append(-residual[:-1] / residual[-1])
+        normals, offsets = np.hsplit(np.array(planes + passing), [-1])
+        multipliers, distance = design_point(normals, offsets[:, 0])
+        if distance < FARTHEST:
+            points.append(multipliers @ normals)
     return points
 
 

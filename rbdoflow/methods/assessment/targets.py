@@ -21,8 +21,10 @@ from rbdoflow.reliability.systems import probability
 
 NEAR = 0.5
 """A limit state within this much beta of its target gets its own MPP on the true model."""
-AT_TARGET, NEAR_WEIGHT = 0.1, 0.2
-"""A limit state within the first of its target has the weight 1, and one that is only near it the second."""
+AT_TARGET = 0.1
+"""A limit state within this much beta of its target has the weight 1."""
+NEAR_WEIGHT = 0.2
+"""The weight of one that is only near its target."""
 SLIGHT_WEIGHT, NOTABLE_WEIGHT, HEAVY_WEIGHT = 0.01, 0.05, 0.5
 """From these weights on a mode is worth, in turn: a run at its MPP, one more run, and a gradient."""
 SCREENING_MARGIN, SCREENING_FACTOR = 1.5, 1.5

@@ -32,10 +32,15 @@ FITTED_RUNS, FITTED_PER_INPUT = 40, 6
 """A fit takes the nearest runs only: ``FITTED_RUNS``, plus ``FITTED_PER_INPUT`` and one a site for each input."""
 IMPROVING = 0.7
 """A prediction improves if its error is below this share of the one before."""
-SHRINK, MOST_SHRINK = 0.6, 0.4
-"""After one that does not, the trust region is the first share of the step, but keeps the second of its size."""
-SETTLED_ERROR, FAIR_ERROR, SHORT_STEP = 0.03, 0.2, 0.03
-"""The answer has about settled with an error in beta below the first, or below the second after a short step."""
+SHRINK = 0.6
+"""After a step that does not, the trust region is this share of the step."""
+MOST_SHRINK = 0.4
+"""It still keeps this share of its size."""
+SETTLED_ERROR = 0.03
+"""With a smaller error in beta, the answer has about settled."""
+FAIR_ERROR = 0.2
+"""This error will do after a step that is shorter than `SHORT_STEP`."""
+SHORT_STEP = 0.03
 LEAST_INHERITED_MOVE = 0.05
 """The next method does not begin in a trust region that has collapsed."""
 

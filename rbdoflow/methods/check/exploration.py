@@ -30,6 +30,8 @@ from rbdoflow.reliability.sampling.draws import resample
 
 FAR_PER_INPUT, FAR_RUNS = 2, (4, 20)
 """The runs of one look far out: so many for each random input of a model, within this range."""
+FEWEST_TESTS = 2
+"""However few runs a check has, a look leaves so many for the test."""
 FINE_SHARE = 0.25
 """Of those runs, a fine form gets this share. The whole look is made on its cheap form."""
 FAR_BETAS = (2.5, 6.0)
@@ -37,9 +39,9 @@ FAR_BETAS = (2.5, 6.0)
 EXPLORING_BATCHES = 8
 """The runs that are left over are spent in so many rounds, unless one brings a surprise."""
 CLOSER_LOOKS, CLOSER_RUNS = 2, 8
-"""The last of them lie around the run that was predicted worst, which may be on the flank of a resonance."""
+"""The last rounds, and the runs of each. They surround the run predicted worst: it may flank a resonance."""
 CLEAR, CLOSE = 1.0, 1.5
-"""A surprise takes more than the first off a margin, and leaves less than the second. Both are in beta.
+"""A surprise takes more than `CLEAR` off a margin, and leaves less than `CLOSE`. Both are in beta.
 
 Curvature far out often passes for one. A bar that rises with the distance saves those runs, but lets kinks through.
 """
@@ -101,9 +103,9 @@ class Exploration:
         # The first runs of an analysis were spread through this very design's safe region.
         count = 0 if is_fine or self._problem.study.objective is None else min(settings().spread_runs, count)
         between = spread_points(assessment.margins.dim, axes, count, self._rng)
-        return np.vstack([far, between]), np.r_[
-            0 * far[:, 0], spread_weights(between, axes) / max(len(between), 1)
-        ]
+        weights = np.r_[0 * far[:, 0], spread_weights(between, axes) / max(len(between), 1)]
+        most = max(self._runs.left - FEWEST_TESTS, 0)
+        return np.vstack([far, between])[:most], weights[:most]
 
     def finds_likes(self, assessment: Assessment, kept_back: int) -> bool:
         """Whether an output fails in one more of several like regions, or too few runs are left to tell.
@@ -160,6 +162,7 @@ class Exploration:
         Only a run that is worse than predicted is learned from. The others would just stretch the fit over a
         region that does not matter.
         """
+        u, weights = u[: self._runs.spare], weights[: self._runs.spare]
         if not len(u):
             return False
         predicted = assessment.margins.predict_runs(self._design, u, assessment.limits.margins)

@@ -7,7 +7,8 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 from rbdoflow.methods.adaptive.margins import ScaledMargins
-from rbdoflow.methods.adaptive.models import Surrogates, as_believed, in_fine_forms
+from rbdoflow.methods.adaptive.models import Surrogates, as_believed
+from rbdoflow.methods.adaptive.true_runs import in_fine_forms
 from rbdoflow.methods.assessment.form import FormAnalyzer
 from rbdoflow.methods.assessment.sampling import is_sampled, sample
 from rbdoflow.methods.assessment.targets import NEAR, SLIGHT_WEIGHT, Targets

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from rbdoflow.arrays import Array
-from rbdoflow.methods.adaptive.models import Surrogates, TrueRuns, counted_as_check
+from rbdoflow.methods.adaptive.models import Surrogates
 from rbdoflow.methods.adaptive.needs import Influence
 from rbdoflow.methods.adaptive.rounds import Round
+from rbdoflow.methods.adaptive.true_runs import TrueRuns, counted_as_check
 from rbdoflow.methods.check.budget import runs_left, with_check_runs
 from rbdoflow.methods.check.verdict import CONFIRMING, SHORT
 from rbdoflow.methods.state import State, Status
@@ -21,8 +22,10 @@ from rbdoflow.reliability.active_learning.validation import SAFETY
 from rbdoflow.reliability.measures import half_width, sampling_error
 from rbdoflow.reliability.sampling.draws import generator
 
-FIRST_TESTS, MOST_TESTS = 8, 32
-"""Of one check. Beyond the second, learning from them gains more than testing on."""
+FIRST_TESTS = 8
+"""The first runs of one check."""
+MOST_TESTS = 32
+"""Beyond so many, learning from them gains more than testing on."""
 MOST_CHECKS = 5
 OBJECTIVE_ERROR = 0.1
 """The surrogates know the objective if they miss it by less. That is 0.5% of it."""

@@ -5,7 +5,8 @@ import numpy as np
 from rbdoflow.arrays import Array
 from rbdoflow.methods.adaptive.assessment import Assessment
 from rbdoflow.methods.adaptive.infill import Infill
-from rbdoflow.methods.adaptive.models import Surrogates, TrueRuns
+from rbdoflow.methods.adaptive.models import Surrogates
+from rbdoflow.methods.adaptive.true_runs import TrueRuns
 
 
 class CheckRuns:
@@ -14,6 +15,8 @@ class CheckRuns:
     def __init__(self, surrogates: Surrogates, design: Array, infill: Infill, points: int) -> None:
         self._surrogates, self._design, self._infill = surrogates, design, infill
         self._points, self._tested = points, 0
+        self.promised = 0
+        """The points that were drawn and are still to be run. No others may take their place."""
         self.undefined = np.zeros(surrogates.problem.modes.size, dtype=int)
         """By mode, the runs that gave no margin."""
 
@@ -23,7 +26,11 @@ class CheckRuns:
 
     @property
     def left(self) -> int:
-        return self._points - self.spent
+        return max(self._points - self.spent, 0)
+
+    @property
+    def spare(self) -> int:
+        return max(self.left - self.promised, 0)
 
     def observe(self, assessment: Assessment, u: Array) -> tuple[Array, TrueRuns]:
         """The true margins of all limits, NaN where a run failed."""
@@ -36,7 +43,7 @@ class CheckRuns:
 
     def learn_at(self, assessment: Assessment, u: Array) -> Array:
         """The limits' true margins at as many of the points as a third of the runs left allows."""
-        if not len(u := u[: max(self.left // 3, 0)]):
+        if not len(u := u[: min(self.left // 3, self.spare)]):
             return np.empty((0, len(assessment.limits)))
         observed, runs = self.observe(assessment, u)
         self._surrogates.learn(runs.inputs())

@@ -37,6 +37,13 @@ UNEXPLORED = (
     "A run was far from what the surrogate expected, and that region or its like is not yet known."
     " The upper bound is that of counting the runs. Raise verify.runs."
 )
+IN_A_REGION = (
+    "pf relies on the surrogate there; if they are failures of the structure, it may reach {upper:.1e}."
+)
+BY_CHANCE = (
+    "They show no region of their own that seems safe, so the upper bound on pf leaves them out."
+    " Make sure that they are not failures of the structure."
+)
 ON_PLATEAU = (
     "An output is clipped near this limit, and the surrogate cannot follow that, so the check gives no bound."
     " Have the model return a result that goes on changing, such as a stress in place of a plastic strain."
@@ -91,12 +98,15 @@ class SolverCheck:
         return self._runs.left
 
     def run(self, is_worth_testing: Callable[[dict[int, float]], bool]) -> bool:
-        """Returns whether there are `estimates`: none, if the surrogates' own betas are not worth testing."""
+        """Returns whether there are `estimates`: none, if the surrogates' own betas are not worth testing.
+
+        There are none either if learning from surprises has taken every run.
+        """
         surrogates, exploration, most_looks = self._surrogates, self._exploration, settings().looks
         self._infill.begin(self.left // 3)
         exploration.axes = surrogates.random_axes(self._design)
         looks, at_last_look = 0, dict[int, float]()
-        while True:
+        while self.left:
             assessment = self._learned()
             # One region that the surrogates did not know may have hidden the next.
             exploration.is_due |= any(abs(self.betas[i] - beta) > CHANGED for i, beta in at_last_look.items())
@@ -107,19 +117,22 @@ class SolverCheck:
             far, weights = exploration.far_points(assessment, looks_now)
             test = SurfaceTest(assessment, self._infill.candidates, exploration.axes, self._rng)
             first = self._start_round(test, far, will_test)
-            fits = surrogates.every()
+            fits, self._runs.promised = surrogates.every(), len(first)
             if looks_now:
                 looks += 1
                 at_last_look = {
                     i: beta for i, beta in self.betas.items() if beta < self._event_limits[i].target + NEAR
                 }
+                self._runs.promised = len(first) + len(far)
                 in_cheap_form = self._look_at_cheap_forms()
+                self._runs.promised = len(first)
                 exploration.note(exploration.look(assessment, far, weights) or in_cheap_form)
             kept_back = max(len(first), 2 * TESTS_PER_TARGET)
             if will_test and fits == surrogates.every() and exploration.finds_likes(assessment, kept_back):
                 exploration.note(is_surprised=True)
             if will_test and fits == surrogates.every():
                 self._try_suspects(test, len(first))
+            self._runs.promised = 0
             if fits != surrogates.every():
                 if self._problem.study.method.batch and len(first):  # they were run, for a fit that is gone
                     self._infill.run(self._design, first)
@@ -128,6 +141,7 @@ class SolverCheck:
                 return False
             if self._test(test, first) or self.left < 2 * TESTS_PER_TARGET:
                 return True
+        return False
 
     def explore(self) -> bool:
         """Spend the runs that are left on the region that seems safe. Returns whether a surprise has cut that short."""
@@ -237,15 +251,15 @@ class SolverCheck:
     def _annotated(self, estimate: Estimate, i: int, is_unexplored: bool) -> Estimate:
         """With an upper bound that allows for what the surrogates have not learned, and notes that say why.
 
-        A failed run says nothing of the structure: pf takes the surrogate's word, and the upper bound does not.
+        A failed run says nothing of the structure: pf takes the surrogate's word, and the upper bound counts any
+        region in which runs fail.
         """
         event, notes = self._event_limits[i].event, list(estimate.notes)
-        upper = min(estimate.upper + self._last_test.where_runs_fail(i), event.ceiling)
+        failing = self._last_test.where_runs_fail(i)
+        upper = min(estimate.upper + failing, event.ceiling)
         if undefined := int(self._runs.undefined[list(event.modes)].max()):
-            notes.append(
-                f"{undefined} of the {self.spent} runs failed or gave no margin. pf relies on the surrogate there;"
-                f" if they are failures of the structure, it may be as high as {upper:.1e}."
-            )
+            failed = f"{undefined} of the {self.spent} runs failed or gave no margin."
+            notes += [f"{failed} {IN_A_REGION.format(upper=upper)}"] if failing else [failed, BY_CHANCE]
         if is_unexplored:
             upper = min(upper + NO_FAILURE_SEEN / self.spent, event.ceiling)
             notes.append(UNEXPLORED)

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from rbdoflow.methods.adaptive.models import Surrogates, as_believed, counted_as_check
+from rbdoflow.methods.adaptive.models import Surrogates, as_believed
+from rbdoflow.methods.adaptive.true_runs import counted_as_check
 from rbdoflow.methods.analysis import learns_surrogate
 from rbdoflow.methods.assessment.targets import Targets
 from rbdoflow.methods.check.budget import runs_left, with_check_runs

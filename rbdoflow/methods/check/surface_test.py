@@ -1,6 +1,7 @@
 """The test of a check: fresh runs on the surrogates' limit surfaces, and the intervals that they give."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -18,6 +19,7 @@ from rbdoflow.reliability.active_learning.validation import SURPRISE, Calibratio
 from rbdoflow.reliability.sampling.estimate import NO_FAILURE_SEEN, Z95, Estimate, from_bound
 
 METHOD = "surrogate_importance_sampling"
+NO_FAILURE = "Neither the runs nor the surrogate show a failure; pf is below about {upper:.1e}."
 SMALLEST = 1e-12
 """No bound that rests on a surrogate is stated lower."""
 GIVEN_UP = 0.2
@@ -101,7 +103,8 @@ class SurfaceTest:
                 )
             pf, upper = min(pf, ceiling), min(upper, ceiling)
             if pf < SMALLEST:
-                estimates[i] = from_bound(METHOD, max(upper, SMALLEST), runs)
+                bound = from_bound(METHOD, max(upper, SMALLEST), runs)
+                estimates[i] = replace(bound, notes=(NO_FAILURE.format(upper=bound.upper),))
             else:
                 estimates[i] = Estimate(
                     METHOD, pf, (upper - lower) / (2 * Z95 * pf), min(lower, pf), upper, runs

@@ -9,8 +9,9 @@ from scipy.special import ndtr, ndtri
 
 from rbdoflow.arrays import Array
 from rbdoflow.methods.adaptive.belief import SMALL_ROWS
-from rbdoflow.methods.adaptive.models import Surrogates, counted_as_check
+from rbdoflow.methods.adaptive.models import Surrogates
 from rbdoflow.methods.adaptive.rounds import runs_per_point
+from rbdoflow.methods.adaptive.true_runs import counted_as_check
 from rbdoflow.methods.assessment.targets import Targets
 from rbdoflow.methods.check.budget import FEWEST_RUNS, runs_left, with_check_runs
 from rbdoflow.methods.check.solver import Effort, SolverCheck
@@ -68,9 +69,11 @@ def checked(
             state = replace(state, warnings=(*state.warnings, TOO_FEW))
         elif expensive:
             state, found, predicted = _with_solver(problem, state, expensive, judge)
-            if found is None:
+            if found is None and judge:
                 return state, predicted
-            estimates |= found
+            if found is None:
+                state = replace(state, warnings=(*state.warnings, TOO_FEW))
+            estimates |= found or {}
         if cheap:
             estimates |= _of_cheap_events(problem, state, cheap, cov, problem.study.seed + 7919 * count)
     checks = {

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rbdoflow.methods.adaptive.models import Surrogates
-from rbdoflow.methods.check.solver import ON_PLATEAU
+from rbdoflow.methods.check.solver import BY_CHANCE, ON_PLATEAU
 from rbdoflow.methods.state import State, Status
 from rbdoflow.problem import Problem
 from rbdoflow.problem.declared_model import as_declared
@@ -100,10 +100,8 @@ def _findings(name: str, entry: Entry, target: float, remedy: str, is_asked_for:
     if check["verdict"] == "certain" or (check["verdict"] and np.isnan(entry["pf"])):
         yield f"{name}: failure is {check['verdict']}, as far as sampling the true model shows."
     if check["undefined"]:
-        yield (
-            f"{name}: the model failed or was undefined at {check['undefined']} samples of the check."
-            " Its upper bound on pf counts them as failures."
-        )
+        bound = BY_CHANCE if BY_CHANCE in check["notes"] else "Its upper bound on pf counts them as failures."
+        yield f"{name}: the model failed or was undefined at {check['undefined']} samples of the check. {bound}"
     if ON_PLATEAU in check["notes"]:
         yield f"{name}: {ON_PLATEAU}"
     elif check["meets_target"] is False:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Indices
+from rbdoflow.arrays import Array, Indices, unit_moves
 from rbdoflow.methods.storable import Integers, Numbers
 from rbdoflow.problem import Problem
 from rbdoflow.problem.responses import TINY_STEP, Responses, differences, distinct_rows
@@ -115,7 +115,7 @@ def _field_axes(problem: Problem, design: Array, points: Array) -> Array:
     random, moves = problem.random, []
     designs = problem.design_stencil(design)[0]
     for u in points:
-        by_u = random.physical(design[None], u + TINY_STEP * np.eye(random.dim + 1, random.dim, k=-1))
+        by_u = random.physical(design[None], u + TINY_STEP * unit_moves(random.dim))
         by_design = random.physical(designs, np.tile(u, (len(designs), 1)))
         move = np.nan_to_num(
             np.vstack([by_u[1:] - by_u[0], by_design[1:] - by_design[0]]) / random.spread(design)

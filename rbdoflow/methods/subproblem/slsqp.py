@@ -11,8 +11,10 @@ from rbdoflow.arrays import Array
 Function = Callable[[Array], Array]
 MOST_FAILURES = 8
 """Failed runs in one search, after which it is taken to stand before a cliff."""
-SLACK_MARGIN, WORTH_GOING_ON = 0.1, 0.3
-"""An answer is no optimum if all margins exceed the first, and a free move would gain the second of the objective."""
+SLACK_MARGIN = 0.1
+"""Nothing binds if all margins exceed this."""
+WORTH_GOING_ON = 0.3
+"""The answer is then no optimum if a free move would gain this much of the objective."""
 STALLED_STEPS, STALLED_MOVE = 8, 20
 """SLSQP has stalled if this many steps in a row stay within this many tolerances."""
 RESTARTS, RESTART_GAIN = 3, 10

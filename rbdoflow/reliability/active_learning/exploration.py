@@ -23,8 +23,10 @@ MASKED = 0.15
 LEAST_MARGIN = 0.3
 WAY_BACK = (0.8, 0.65, 0.5, 0.35)
 """Shares of the way out to a surprise. A jump and a kink differ along it, though not at its end."""
-MOST_WAYS, SAME_WAY = 2, 0.5
-"""So many surprises are followed back. Two lie the same way if the cosine between them is above the second."""
+MOST_WAYS = 2
+"""So many surprises are followed back."""
+SAME_WAY = 0.5
+"""Two lie the same way if the cosine between them is above this."""
 SIDE_STEP = 1.0
 """In standard deviations: long enough for a noisy model, and short enough to stay in the region found."""
 CLOSE_STEPS = (0.015, 0.3)

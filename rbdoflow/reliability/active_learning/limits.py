@@ -115,3 +115,8 @@ class Limits:
 
 def _is_one_mode(limit: Limit) -> bool:
     return len(limit.event.modes) == 1 and not limit.event.passes
+
+
+def finite(margins: Array) -> Array:
+    """An undefined margin fails, and none lies further out than `OUTSIDE`."""
+    return np.nan_to_num(margins, nan=-OUTSIDE).clip(-OUTSIDE, OUTSIDE)

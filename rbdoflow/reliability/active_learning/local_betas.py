@@ -11,7 +11,7 @@ from scipy.special import log_ndtr, ndtr, ndtri, softmax
 
 from rbdoflow.arrays import Array, Indices
 from rbdoflow.probability.normal import log_density
-from rbdoflow.reliability.active_learning.limits import OUTSIDE, Limits
+from rbdoflow.reliability.active_learning.limits import Limits, finite
 from rbdoflow.reliability.active_learning.planes import FAR
 from rbdoflow.reliability.active_learning.population import Sample, quantiles
 from rbdoflow.reliability.sampling.draws import resample
@@ -77,10 +77,10 @@ class SurfaceBeta:
         )
 
     def anchor(self, table: Array, rows: Indices) -> None:
-        self._margins = _defined(table[0, rows, self._branches])
+        self._margins = finite(table[0, rows, self._branches])
 
     def __call__(self, table: Array, rows: Indices) -> Array:
-        rises = self.rate * (_defined(table[:, rows, self._branches]) - self._margins)
+        rises = self.rate * (finite(table[:, rows, self._branches]) - self._margins)
         least = rises.min(axis=1)
         return (
             self._beta
@@ -100,19 +100,19 @@ class SeriesBeta:
     def __init__(self, surface: SurfaceBeta, branches: Indices, margins: Array) -> None:
         """`margins` (points, `branches`) are those at equally likely points of the surface."""
         self.points, self._surface, self._branches = surface.points, surface, branches
-        gaps = surface.rate * (_defined(margins) - _defined(margins).min(axis=1, keepdims=True))
+        gaps = surface.rate * (finite(margins) - finite(margins).min(axis=1, keepdims=True))
         closeness = np.exp(-gaps / SOFTNESS) * (gaps < FAR)
         self._closeness = closeness / closeness.sum(axis=1, keepdims=True)
 
     def anchor(self, table: Array, rows: Indices) -> None:
         self._surface.anchor(table, rows)
-        self._margins = _defined(table[0][np.ix_(rows, self._branches)])
+        self._margins = finite(table[0][np.ix_(rows, self._branches)])
         # A branch's change is taken from the points at which it comes nearest to governing.
         gaps = self._margins - self._margins.min(axis=1, keepdims=True)
         self._weights = softmax(-self._surface.hazard * self._surface.rate * gaps, axis=0)
 
     def __call__(self, table: Array, rows: Indices) -> Array:
-        changes = _defined(table[:, rows[:, None], self._branches]) - self._margins
+        changes = finite(table[:, rows[:, None], self._branches]) - self._margins
         rises, hazard = self._surface.rate * (changes * self._weights).sum(axis=1), self._surface.hazard
         rises -= rises.min(axis=1, keepdims=True)
         least = -SOFTNESS * np.log(np.exp(-rises.clip(max=2 * FAR) / SOFTNESS) @ self._closeness.T)
@@ -132,12 +132,12 @@ class PointBeta:
         self.points, self._margin, self._beta, self._rate = point[None], margin, beta, rate
 
     def anchor(self, table: Array, rows: Indices) -> None:
-        self._first = float(_defined(self._margin(table[:, rows[0]]))[0])
+        self._first = float(finite(self._margin(table[:, rows[0]]))[0])
         if (distance := self._beta - float(np.linalg.norm(self.points))) > FAR and self._first > 0:
             self._rate = distance / self._first
 
     def __call__(self, table: Array, rows: Indices) -> Array:
-        return self._beta + self._rate * (_defined(self._margin(table[:, rows[0]])) - self._first)
+        return self._beta + self._rate * (finite(self._margin(table[:, rows[0]])) - self._first)
 
 
 class CountedBeta:
@@ -176,7 +176,3 @@ class CountedBeta:
             beyond = quantiles(margins[row], self._weights, betas[[row]])[0] / self._slope
             betas[row] += max(beyond, 0.0) if betas[row] > self._level else min(beyond, 0.0)
         return betas
-
-
-def _defined(margins: Array) -> Array:
-    return np.nan_to_num(margins, nan=-OUTSIDE).clip(-OUTSIDE, OUTSIDE)

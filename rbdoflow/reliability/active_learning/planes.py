@@ -8,15 +8,15 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Indices, Mask
-from rbdoflow.reliability.active_learning.limits import LARGEST_TABLE, OUTSIDE, Limits
+from rbdoflow.arrays import Array, Indices, Mask, unit_moves
+from rbdoflow.reliability.active_learning.limits import LARGEST_TABLE, Limits, finite
 from rbdoflow.reliability.sampling.estimate import Margins
 
 DIFFERENCE = 0.05
 STEPS = 3
 """The planes only place the samples, so they need not converge."""
 SHARED = 0.8
-"""Points this close have one gradient and one importance density. The distance doubles while there are too many."""
+"""Points this close have one gradient and one importance density. The distance grows while there are too many."""
 MOST_POINTS = 150
 FAR = 2.5
 """A branch this much beta beyond the highest that matters keeps the plane that it has."""
@@ -116,13 +116,13 @@ def _linearized(
 ) -> Planes:
     """Each branch at the point that is `nearest` to it."""
     dim = points.shape[1]
-    stencil, values = DIFFERENCE * np.eye(dim + 1, dim, k=-1), np.empty((len(branches), dim + 1))
+    stencil, values = DIFFERENCE * unit_moves(dim), np.empty((len(branches), dim + 1))
     block = max(LARGEST_TABLE // ((dim + 1) * (dim + limits.branch_count)), 1)
     for start in range(0, len(points) if len(branches) else 0, block):
         some, rows = points[start : start + block], np.flatnonzero(nearest // block == start // block)
         table = margins((some[:, None] + stencil).reshape(-1, dim)).reshape(len(some), dim + 1, -1)
         values[rows] = table[nearest[rows] - start, :, branches[rows]]
-    values = np.nan_to_num(values, nan=-OUTSIDE).clip(-OUTSIDE, OUTSIDE)
+    values = finite(values)
     descents = (values[:, :1] - values[:, 1:]) / DIFFERENCE
     slopes = np.linalg.norm(descents, axis=1)
     slopes[slopes < 1e-3] = 0.0

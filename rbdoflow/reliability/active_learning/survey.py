@@ -40,7 +40,7 @@ SAMPLED = 0.7
 WIDE_ROWS, WIDE_SCALE = 2000, 2.0
 """A half-space at a beta of 4 holds 2% of such a sample."""
 ASIDE, UNEXPLAINED = 2.0, 0.05
-"""Planes explain the wide failures if at most the second share lies more than the first distance before them."""
+"""Planes explain the wide failures if at most the share `UNEXPLAINED` lies more than `ASIDE` before them."""
 SAME_PLANE = 0.9
 """The cosine above which a further plane is one that was known."""
 NEGLIGIBLE = 1.7

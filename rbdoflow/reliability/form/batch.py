@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Indices
+from rbdoflow.arrays import Array, Indices, unit_moves
 from rbdoflow.reliability.form.mpp import LARGEST_BETA, BetaRange, Mpp
 from rbdoflow.reliability.form.search import Request, SearchSettings, search
 from rbdoflow.surrogates.tana2 import Sample, Tana2, fit_tana2, fit_taylor
@@ -87,7 +87,7 @@ class _Approximating:
         return None if mpp.reason or np.array_equal(mpp.u, point.u) else mpp.u
 
     def _sample(self, point: Mpp) -> tuple[Sample, Array]:
-        x = self.states.physical(point.u + STEP * np.eye(len(point.u) + 1, len(point.u), k=-1))
+        x = self.states.physical(point.u + STEP * unit_moves(len(point.u)))
         jacobian = (x[1:] - x[0]) / STEP
         spread = np.sqrt((jacobian**2).sum(axis=0))
         spread = np.where(spread > 0, spread, 1.0)
@@ -109,7 +109,7 @@ class _Approximated:
         return self.fit.predict(self.physical(u))
 
     def gradients(self, u: Array, modes: Indices) -> Array:
-        x = self.physical(u + STEP * np.eye(u.shape[1] + 1, u.shape[1], k=-1))
+        x = self.physical(u + STEP * unit_moves(u.shape[1]))
         return self.fit.gradient(x[:1]) @ (x[1:] - x[0]).T / STEP
 
     def physical(self, u: Array) -> Array:

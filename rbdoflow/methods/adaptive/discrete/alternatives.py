@@ -16,9 +16,10 @@ from rbdoflow.methods.adaptive.goal import BINDING, ROUND_OFF, Goal
 from rbdoflow.methods.adaptive.infill import candidates_of
 from rbdoflow.methods.adaptive.landscape import Landscape
 from rbdoflow.methods.adaptive.merit import Merit, ranked
-from rbdoflow.methods.adaptive.models import Surrogates, counted_as_check
+from rbdoflow.methods.adaptive.models import Surrogates
 from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.methods.adaptive.state import AdaptiveState
+from rbdoflow.methods.adaptive.true_runs import counted_as_check
 from rbdoflow.methods.convergence import NAMED_FAULTS
 from rbdoflow.methods.state import Analysis, State, Status
 from rbdoflow.problem import Problem
@@ -113,10 +114,8 @@ def _next_lighter(goal: Goal, rng: np.random.Generator) -> Entry | None:
     values = np.r_[objective, margins[: len(goal.units.margins)] * goal.units.margins]
     analysis = Analysis(found, values, np.empty(0), {}, found)
     if event_limits := goal.event_limits(is_extrapolated=False):
-        analysis = Assessment(goal.surrogates, found, event_limits, options.fine_error, rng).recorded_in(
-            analysis
-        )
-        analysis = replace(analysis, sampled=analysis.sampled | goal.judged_betas(found))
+        assessment = Assessment(goal.surrogates, found, event_limits, options.fine_error, rng)
+        analysis = goal.with_betas(analysis, assessment)
     unmet = ("the model fails there",) if clearance < 0 else goal.standing(analysis, is_strict=True).faults
     otherwise = "it comes too close to a target, or saves too little, to be told from this design"
     if goal.risk is not None:

@@ -20,8 +20,9 @@ REACHES = (0.6, 0.2, 0.0)
 """The move limits that are tried in turn, until a step gains. The last leaves only the adjacent values."""
 CONTINUOUS_MOVES = np.array([0.03, 0.15, 0.6])
 """A continuous variable is piecewise linear through points these shares of its scale away."""
-MOST_STEPS, CORRECTIONS = 6, 3
-"""The second counts the solutions of one program, each with the margins tightened by the error of the last."""
+MOST_STEPS = 6
+CORRECTIONS = 3
+"""One program is solved so often, each time with the margins tightened by the error of the last solution."""
 EXCURSIONS = ((0.0, np.inf), (0.6, 0.3))
 """Each begins with one step: its move limit, and how much beta it may overdraw every margin by."""
 

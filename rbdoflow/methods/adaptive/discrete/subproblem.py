@@ -169,8 +169,6 @@ class DiscreteSubproblem:
                 start.landscape,
                 polished(start.landscape, choices.around(start.design, reach), start.design).design,
             )
-        if not choices.allowed:
-            return
         yield landscape, self._descent(best, choices).run(best.design)
         designs = self._rng.permutation(choices.candidates(best.design, self._rng))[:MOST_EVOLVED]
         designs = evolved(lambda some: self.merit.of(landscape, some), choices, designs, self._rng)

@@ -115,10 +115,11 @@ class RegionSearch:
         return descend(self._margins, self.dim, self.region, self.budget.particles, self.rng, self.floor)
 
     def _dismissed(self, level: SubsetLevel, rough: RegionEstimate) -> bool:
-        """Whether both the margin's descent and the wide samples put the region below a raised floor."""
+        """Whether the margin's descent, the plain sample and the wide one all put the region below a raised floor."""
         if self.floor <= FLOOR or level.flat:
             return False
-        return max(rough.probability, self.inflated.extrapolated(self.region)) < self.floor
+        sampled = self.inflated.rate(self.region), self.inflated.extrapolated(self.region)
+        return max(rough.probability, *sampled) < self.floor
 
     def _hinted(self, mpps: Array) -> Array:
         """Points of the region just behind the MPPs, and behind their mirror images."""
