@@ -1,9 +1,11 @@
-"""Find the user's own modules that a Python file imports, without running it."""
+"""Find a user's Python file, and their own modules that it imports, without running it."""
 
 import ast
 from collections.abc import Iterator
 from functools import lru_cache
 from pathlib import Path
+
+from rbdoflow.study.tokens import normal_form
 
 
 def local_imports(path: Path) -> list[Path]:
@@ -37,3 +39,14 @@ def _files(root: Path, name: str) -> Iterator[Path]:
     for part in filter(None, name.split(".")):
         root = root / part
         yield from (file for file in (root / "__init__.py", root.with_suffix(".py")) if file.is_file())
+
+
+def located(reference: str, directory: Path) -> tuple[Path, str]:
+    """The file and the function that ``file.py:function`` names; ValueError if it names none."""
+    file, _, name = (part.strip() for part in reference.replace("\\", "/").rpartition(":"))
+    if not file or not name.isidentifier():
+        raise ValueError(f"'{reference}' does not name a function. Write it as model.py:stresses")
+    for path in (directory / file, directory / f"{file}.py"):
+        if path.is_file():
+            return path, normal_form(name)
+    raise ValueError(f"there is no file '{file}' beside the study file")

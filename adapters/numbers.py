@@ -15,7 +15,7 @@ _NUMBER = re.compile(
         # Fortran drops the letter to make room for a third digit.
         | (?<=[.,\d])(?P<bare>[+-]\d{3})(?=\d[.,]\d|[^\d.,]|$)
     )?
-    | (?P<undefined>[+-]?(?:NAN|INF(?:INITY)?)|\*{2,})
+    | (?P<undefined>[+-]?(?:NAN(?:\(\w*\))?|INF(?:INITY)?)|\*{2,})
     """,
     re.VERBOSE | re.IGNORECASE | re.ASCII,
 )

@@ -10,6 +10,7 @@ from .numbers import read_numbers
 
 _COMMENT = re.compile(r"\s*(?:#|%|!|//|\*\*(?!\*))")
 _RULE = re.compile(r"[\s\-=_+|:]*")
+_STARTS_AS_ROW = re.compile(r"\W*\d")
 _UNIT = re.compile(r"\s*[\[(].*[\])]$")
 
 
@@ -25,18 +26,32 @@ def read_column(text: str, column: int | str) -> list[float]:
     if not rows:
         raise ValueError("it has no row of numbers")
     start, end = min(rows), max(rows)
-    above = {line for number, line in lines if number < start}
+    width = len(rows[start])
+    above = {_without_page(line) for number, line in lines if number < start}
     for number, line in lines:
-        is_inside = start < number < end and line not in above and not _COMMENT.match(line)
-        if number in rows and len(rows[number]) != len(rows[start]):
-            raise ValueError(
-                f"line {number} has {len(rows[number])} cells, and line {start} has {len(rows[start])}"
-            )
-        if number not in rows and (is_inside or (number > end and re.match(r"\s*[-+]?\.?\d", line))):
+        if number in rows and len(rows[number]) != width:
+            raise ValueError(f"line {number} has {len(rows[number])} cells, and line {start} has {width}")
+        if number in rows or number <= first or _COMMENT.match(line):
+            continue
+        is_inside = start < number < end and _without_page(line) not in above
+        is_cut = number > end and _STARTS_AS_ROW.match(line)
+        if is_inside or is_cut or _is_like_row(line, separator, width):
             raise ValueError(f"line {number}, '{line.strip()[:60]}', is no row of its table")
-    if column > len(rows[start]):
-        raise ValueError(f"its table has {len(rows[start])} column(s), and so no column {column}")
+    if column > width:
+        raise ValueError(f"its table has {width} column(s), and so no column {column}")
     return [_number(cells[column - 1], number) for number, cells in rows.items()]
+
+
+def _without_page(line: str) -> str:
+    """A title is repeated on each page but for its numbers."""
+    return " ".join(re.sub(r"\d+", "", line).split())
+
+
+def _is_like_row(line: str, separator: str | None, width: int) -> bool:
+    """Whether a line is a row that has a flag before it, or words in place of its results."""
+    cells = _parsed(line, separator)
+    numbers = [isinstance(cell, float) for cell in cells]
+    return width > 1 and ((len(cells) == width and numbers[0]) or sum(numbers) >= max(width, len(cells) - 1))
 
 
 def _separator(lines: list[str]) -> str | None:
@@ -60,15 +75,21 @@ def _cells(line: str, separator: str | None) -> list[str]:
 
 
 def _row(line: str, separator: str | None) -> list[float | str]:
-    """Empty unless most cells are numbers. Columns that touch come apart."""
+    """Empty unless the first cell and most others are numbers."""
+    row = [] if _COMMENT.match(line) else _parsed(line, separator)
+    is_number = [isinstance(cell, float) for cell in row]
+    return row if row and is_number[0] and 2 * sum(is_number) >= len(row) else []
+
+
+def _parsed(line: str, separator: str | None) -> list[float | str]:
+    """The cells, as numbers where they are. Columns that touch come apart."""
     row: list[float | str] = []
-    for cell in [] if _COMMENT.match(line) else _cells(line, separator):
+    for cell in _cells(line, separator):
         values: list[float] = []
         with suppress(ValueError):
             values = read_numbers(cell)
         row += values or [cell]
-    is_number = [isinstance(cell, float) for cell in row]
-    return row if row and is_number[0] and 2 * sum(is_number) >= len(row) else []
+    return row
 
 
 def _number(cell: float | str, line: int) -> float:

@@ -17,6 +17,7 @@ from .deck import Deck
 from .drafting import draft
 from .handover import CalculixHandover
 from .moving import MovableDeck
+from .sections import SECTIONS
 from .solution import CalculixSolution
 
 
@@ -57,3 +58,6 @@ class CalculixAdapter(DeckAdapter):
 
     def account(self, deck: str, outputs: Sequence[Output]) -> CalculixAccount:
         return CalculixAccount(Deck.parse(deck), outputs)
+
+    def sections(self, deck: str) -> dict[str, str]:
+        return {card.options.get("ELSET", ""): card.data for card in Deck.parse(deck).find(*SECTIONS)}

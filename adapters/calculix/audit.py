@@ -32,7 +32,6 @@ from .loads import Loads
 from .masses import MEASURED
 from .mesh import Ids, Mesh, union
 from .modes import missed_modes, mode_steps, with_all_modes
-from .progress import period
 from .readings import readings, removed
 from .requests import Request, StepRequests
 from .sections import Sections
@@ -131,7 +130,7 @@ class CalculixAccount:
     def _examine_before(self, stop: Stop, solver: Solver) -> Examination:
         """A step that is meant to collapse is audited under a load that it carries."""
         step = self._deck.steps[stop.step - 1]
-        share = stop.time / period(step)
+        share = stop.time / step.period
         eased = Step(tuple(_scaled(card, _BEFORE_COLLAPSE * share) for card in step.cards))
         deck = replace(self._given, steps=(*self._deck.steps[: stop.step - 1], eased))
         account = CalculixAccount(deck, [Output.model_validate({"result": "load_factor", "step": stop.step})])

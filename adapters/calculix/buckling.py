@@ -53,6 +53,16 @@ class Buckled:
         return buckling_factors(self.factors, [1])[0]
 
 
+def modes_to_ask_for(wanted: int) -> int:
+    """With fewer than three modes the first is up to 5% off."""
+    return max(4, wanted + 2)
+
+
+def asking_for(card: Card, modes: int) -> Card:
+    """The ``*BUCKLE`` card with this many modes, and a tight tolerance."""
+    return Card(card.line, f"{modes},1e-8\n")
+
+
 def buckle(
     solver: Solver, deck: Deck, mesh: Mesh, modes: int, requests: Mapping[int, StepRequests]
 ) -> Buckled:
@@ -60,8 +70,7 @@ def buckle(
     held = _check(solver, deck, mesh)
 
     def solve(scale: float) -> Buckled:
-        # With fewer than three modes the first is up to 5% off.
-        count = max(4, modes + 2)
+        count = modes_to_ask_for(modes)
         job = run_job(solver, scaled(deck, scale, count), mesh, requests)
         if len(job.printed.factors.get(len(deck.steps), [])) != count:
             raise RunFailed(f"ccx did not print the {count} buckling factors of step {len(deck.steps)}")
@@ -116,9 +125,8 @@ def _check(solver: Solver, deck: Deck, mesh: Mesh) -> bool:
 
 def _inherited(deck: Deck) -> list[Card]:
     """The earlier ``*BOUNDARY`` cards that hold in the last step, where their values act as load."""
-    cards = deck.find("BOUNDARY")
-    first = max((index for index, card in enumerate(cards) if card.options.get("OP") == "NEW"), default=0)
-    return cards[first : len(cards) - len(deck.steps[-1].find("BOUNDARY"))]
+    cards = deck.supports_in_force
+    return cards[: len(cards) - len(deck.steps[-1].find("BOUNDARY"))]
 
 
 def _is_load(card: Card) -> bool:
@@ -132,7 +140,7 @@ def scaled(deck: Deck, scale: float, modes: int) -> Deck:
     cards = []
     for card in deck.steps[-1].cards:
         if card.keyword == "BUCKLE":
-            cards += [Card(card.line, f"{modes},1e-8\n"), *(Card("BOUNDARY", c.data) for c in inherited)]
+            cards += [asking_for(card, modes), *(Card("BOUNDARY", c.data) for c in inherited)]
         else:
             cards.append(card)
     step = Step(tuple(_times(card, scale) if card.keyword in MAGNITUDE else card for card in cards))

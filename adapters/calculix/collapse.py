@@ -23,7 +23,7 @@ from .deck import STATIC, Deck, number
 from .history import History
 from .job import Job, NotConverged, Stop, run_job, table
 from .mesh import Mesh, union
-from .progress import period, share_of_deck, share_of_load
+from .progress import share_of_deck, share_of_load
 from .readings import Reading
 from .requests import Request, StepRequests
 from .stability import freedom
@@ -87,7 +87,10 @@ class Collapse:
         return job
 
     def within(self, job: Job, output: Output, readings: list[Reading]) -> list[Reading]:
-        """The readings of an output over time that the job got to. The last stands in for later ones' worst."""
+        """The readings of an output over time that the job got to.
+
+        For the worst over time the last is repeated, so that the output keeps its number of branches.
+        """
         if job.stop is None:
             return readings
         found = [reading for reading in readings if job.printed.frames.get(reading.step)] or readings[:1]
@@ -102,7 +105,7 @@ class Collapse:
         """The share of the step that converged."""
         if job.stop is None or step != job.stop.step:
             return float(job.stop is None or step < job.stop.step)
-        return min(job.stop.time / period(self._deck.steps[step - 1]), 1.0)
+        return min(job.stop.time / self._deck.steps[step - 1].period, 1.0)
 
     def value(self, output: Output, history: History) -> float | list[float]:
         """A capacity is taken between the increments, and anything else from the `history` as it is."""
@@ -177,7 +180,7 @@ class Collapse:
 
     def _doubt_of_stop(self, job: Job, stop: Stop, curve: Curve) -> str | None:
         """The curve ends at its highest point, where the solver stopped."""
-        end = period(self._deck.steps[stop.step - 1])
+        end = self._deck.steps[stop.step - 1].period
         where = f"step {stop.step} stopped converging at {stop.time / end:.1%}"
         if stop.printed_time < (1 - _ACCURACY) * stop.time:
             return f"{where}, but prints only at its TIME POINTS, so its end is not seen. Remove them."

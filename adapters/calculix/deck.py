@@ -14,7 +14,7 @@ _DIGITS_AS_ZEROS = bytes.maketrans(b"123456789+-.eEdD", b"0" * 16)
 _LONG_NUMBER = re.compile(r"(?<![^\s,])[-+]?[\d.][-+\d.eEdD]{19,}(?![^\s,])")
 # By keyword: the fields that cannot be negative, and whether that holds for every line.
 _POSITIVE = {
-    **dict.fromkeys(("ELASTIC", "DENSITY", "MASS", "SHELLSECTION"), (slice(1), True)),
+    **dict.fromkeys(("ELASTIC", "DENSITY", "MASS", "SHELLSECTION", "PLASTIC"), (slice(1), True)),
     **dict.fromkeys(("SOLIDSECTION", "MEMBRANESECTION"), (slice(1), False)),
     "BEAMSECTION": (slice(6), False),
     "NODALTHICKNESS": (slice(1, 3), True),
@@ -90,6 +90,12 @@ class Step:
         return [card for card in self.cards if card.keyword in keywords]
 
     @property
+    def period(self) -> float:
+        """The step's own time at its end."""
+        rows = [row for card in self.find(*PROCEDURES)[:1] for row in card.rows()]
+        return (number(rows[0][1]) if rows and len(rows[0]) > 1 else 0.0) or 1.0
+
+    @property
     def is_perturbation(self) -> bool:
         """Whether the step starts from the stresses of the steps before it."""
         return "PERTURBATION" in self.cards[0].options
@@ -146,6 +152,19 @@ class Deck:
         """Whether the last step is geometrically nonlinear. A step that does not say so follows the one before."""
         stated = [card.options["NLGEOM"] for card in self.find("STEP") if "NLGEOM" in card.options]
         return bool(stated) and stated[-1] != "NO"
+
+    @property
+    def supports_in_force(self) -> list[Card]:
+        """The ``*BOUNDARY`` cards that hold in the last step: ``OP=NEW`` releases those of all earlier steps."""
+        cards = [card for card in self.model if card.keyword == "BOUNDARY"]
+        for own in (step.find("BOUNDARY") for step in self.steps):
+            cards = own if any(card.options.get("OP") == "NEW" for card in own) else cards + own
+        return cards
+
+    def start_of(self, step: int) -> float:
+        """The total time at which this step begins. One that finds modes takes none."""
+        earlier = self.steps[: step - 1]
+        return sum(one.period for one in earlier if one.find(*PROCEDURES) and not one.find(*MODAL))
 
     def up_to(self, step: int) -> Self:
         """The deck without the steps after this one."""
@@ -211,8 +230,14 @@ def _refuse_negative(card: Card) -> None:
     if card.keyword not in _POSITIVE or "-" not in card.data or "GENERAL" in card.options.values():
         return
     (fields, on_every_line), kind = _POSITIVE[card.keyword], card.options.get("TYPE", "ISO")
-    if kind.startswith("ENGINEERING"):
-        fields = slice(3)
-    for row in card.rows()[: None if on_every_line and kind.startswith("ISO") else 1]:
-        for text in (text for text in row[fields] if text.startswith("-") and not kind.startswith("ANISO")):
-            raise ValueError(f"*{card.line.strip()} has the negative value {number(text):g}")
+    rows = card.rows()
+    sizes = [
+        text
+        for row in rows[: None if on_every_line and kind.startswith("ISO") else 1]
+        for text in row[fields]
+    ]
+    if kind.startswith("ENGINEERING"):  # three moduli, three Poisson's ratios, three shear moduli
+        constants = [text for row in rows for text in row]
+        sizes = constants[:3] + constants[6:9]
+    for text in (text for text in sizes if text.startswith("-") and not kind.startswith("ANISO")):
+        raise ValueError(f"*{card.line.strip()} has the negative value {number(text):g}")

@@ -1,4 +1,4 @@
-"""Which stored runs each revision of the adapter touches. The tests err on the side of a new run."""
+"""Which stored runs each revision of the adapter touches. In doubt, a run is made again."""
 
 import re
 from collections.abc import Mapping
@@ -8,12 +8,12 @@ import numpy as np
 from ..fe.outputs import Output
 from ..fe.revisions import EarlierRun, Revision
 from .amplitudes import LOADS, Amplitudes
-from .deck import TRANSIENT, Deck, number
+from .deck import FORCES, TRANSIENT, Deck, number
 from .messages import GAVE_UP
 from .modes import SHIFT
 
 _DATA_LINES = r".*\n(?:[^*].*\n)*?"
-# Steps that it passed over or read only at their end, and blocks that it took for part of the one before.
+# Steps and blocks whose results a run stored before revision 1 may have wrong.
 _FIELDS = re.compile(
     r"\*(?:(?:MODAL|STEADYSTATE)?DYNAMIC|AMPLITUDE|(?:CONTACT|SECTION|FACE)PRINT|SENSITIVITY)"
     rf"|\*ELPRINT{_DATA_LINES}(?:.*,)?(?:HFL|PE|CE)"
@@ -32,22 +32,22 @@ _PERTURBED = r"PERTURBATION.*\n(?:.*\n)*?\*(?:STATIC|MODALDYNAMIC)"
 _MENDED_REFUSALS = re.compile(r"not linked|is singular: it moves|printed no \w+ for element|has no [NE]L?SET")
 
 
-def _first(run: EarlierRun) -> Mapping[str, str] | None:
-    """It read more kinds of step and of block, and raised the first doubts."""
+def _steps_and_blocks(run: EarlierRun) -> Mapping[str, str] | None:
+    """Voids a run with a kind of step or block that may have been misread, and adds the doubt of a stress."""
     text = _cards(run.deck)
     if run.failure or not all(_was_read_rightly(output, text) for output in run.outputs.values()):
         return None
     return {name: doubt for name, output in run.outputs.items() if (doubt := _surface_doubt(output, text))}
 
 
-def _second(run: EarlierRun) -> Mapping[str, str] | None:
-    """It read cards in ccx's order, left out networks and cut beams, and saw missed peaks, modes and preloads."""
+def _order_and_peaks(run: EarlierRun) -> Mapping[str, str] | None:
+    """Voids a run with cards out of ccx's order, a network or a cut beam, or a peak, mode or preload it may lack."""
     text = _cards(run.deck)
     if _AFTER_THE_STEPS.search(text) or _SET_OF_SETS.search(text):
         return None
     if run.failure:
         return None if _MENDED_REFUSALS.search(run.failure) else {}
-    deck = Deck.parse(run.deck)  # it refuses more negative sizes
+    deck = Deck.parse(run.deck)  # ValueError for a negative size
     if deck.with_supports_kept() != deck or _has_low_frequency(run):
         return None
     for output in (output for output in run.outputs.values() if output.kind.of != "mode"):
@@ -60,9 +60,27 @@ def _second(run: EarlierRun) -> Mapping[str, str] | None:
     return {}
 
 
-def _third(run: EarlierRun) -> Mapping[str, str] | None:
-    """It told divergence from other failures, which matters only to a model that says ``on_divergence``."""
+def _divergence(run: EarlierRun) -> Mapping[str, str] | None:
+    """Voids a run that ccx gave up on, if the model says ``on_divergence``: it may have been a collapse."""
     return None if run.on_divergence and GAVE_UP.search(run.failure or "") else {}
+
+
+def _supports_and_boxes(run: EarlierRun) -> Mapping[str, str] | None:
+    """Voids a run with loaded or released supports, the axial stress of a box, or an extreme that may change sign."""
+    if run.failure:
+        return {}
+    deck = Deck.parse(run.deck)
+    if len(deck.supports_in_force) < len(deck.find("BOUNDARY")):
+        return None
+    for output in run.outputs.values():
+        is_extreme = output.time is None and output.reduce in ("min", "max", "ks") and output.is_signed
+        if (
+            (output.result == "reaction" and deck.find(*FORCES))
+            or (output.quantity == "axial" and "SECTION=BOX" in _cards(run.deck))
+            or (is_extreme and (deck.find(*TRANSIENT) or _may_miss_a_peak(deck, output)))
+        ):
+            return None
+    return {}
 
 
 def _has_low_frequency(run: EarlierRun) -> bool:
@@ -80,7 +98,7 @@ def _may_miss_a_peak(deck: Deck, output: Output) -> bool:
     return is_coarse or any(rises.min() < 0 < rises.max() for rises in courses)
 
 
-REVISIONS: tuple[Revision, ...] = (_first, _second, _third)
+REVISIONS: tuple[Revision, ...] = (_steps_and_blocks, _order_and_peaks, _divergence, _supports_and_boxes)
 
 
 def _was_read_rightly(output: Output, text: str) -> bool:
@@ -94,7 +112,7 @@ def _was_read_rightly(output: Output, text: str) -> bool:
 
 
 def _surface_doubt(output: Output, text: str) -> str | None:
-    """Such a stress is the same today, but nobody compared it with the surface."""
+    """Such a stress is the same today, but was not compared with that at the surface."""
     if output.quantity != "stress" or (_TRUSSES.search(text) and not _OTHERS.search(text)):
         return None
     return (

@@ -11,7 +11,7 @@ from rbdoflow.arrays import Array
 from ..fe.derived import shares
 from ..fe.outputs import Output
 from ..fe.results import Table
-from ..fe.slopes import Gradient, Slopes
+from ..fe.slopes import Gradient, Slopes, flattened
 from .linear import Batch, LinearModel, Properties, about_centroid
 from .masses import in_shape_order
 from .mesh import Ids
@@ -89,8 +89,8 @@ class Energies:
             moved = strain_b @ (fit @ a).swapaxes(3, 4) + strain_a @ (fit @ b).swapaxes(3, 4)
             by_position.append(_by_section(batch, (volumes[..., None] * moved).sum(axis=2)))
         chain = self._slopes.chain
-        gradient = chain("weights", _flat(by_weight), np.concatenate(rough)) + chain(
-            "positions", _flat(by_position)
+        gradient = chain("weights", flattened(by_weight), np.concatenate(rough)) + chain(
+            "positions", flattened(by_position)
         )
         return total, gradient + chain("compliance", by_compliance, np.repeat(rough_materials, 36))
 
@@ -107,9 +107,11 @@ class Energies:
             turns = _turns(batch.layout.family, self._model.mesh.coordinates(nodes), motion)
             by_rotary.append(_by_section(batch, sizes.sum(axis=1) * turns))
         by_mass += [np.array([(state.at(nodes) ** 2).sum()]) for nodes in self._mass_nodes(None)]
-        moving = float(_flat(by_mass) @ self._model.numbers["mass"])
-        total = moving + float(_flat(by_rotary) @ self._model.numbers["rotary"])
-        gradient = self._slopes.chain("mass", _flat(by_mass)) + self._slopes.chain("rotary", _flat(by_rotary))
+        moving = float(flattened(by_mass) @ self._model.numbers["mass"])
+        total = moving + float(flattened(by_rotary) @ self._model.numbers["rotary"])
+        gradient = self._slopes.chain("mass", flattened(by_mass)) + self._slopes.chain(
+            "rotary", flattened(by_rotary)
+        )
         if total < 0.5:
             raise ValueError("the mode hardly moves the nodes, as when a bar twists")
         return 1.0, gradient.times(1 / total).roughly(not moving - _UNSEEN < 1 < total + _UNSEEN)
@@ -121,7 +123,7 @@ class Energies:
             for batch, (_, sizes) in zip(self._model.batches, self._model.sizes, strict=True)
         ]
         sizes += [np.array([nodes.size]) for nodes in self._mass_nodes(elements) if name == "mass"]
-        return self._slopes.chain(name, _flat(sizes) / (_flat(sizes) @ self._model.numbers[name]))
+        return self._slopes.chain(name, flattened(sizes) / (flattened(sizes) @ self._model.numbers[name]))
 
     def section_effect(self, output: Output, stresses: Table, elements: Ids, values: Array) -> Gradient:
         """A stress has a part that goes as 1 / area, and one for each direction that goes as 1 / section modulus."""
@@ -200,7 +202,3 @@ def _by_section(batch: Batch, values: Array) -> Array:
     total = np.zeros((len(batch.cards), *values.shape[1:]))
     np.add.at(total, batch.owner, values)
     return total
-
-
-def _flat(arrays: list[Array]) -> Array:
-    return np.concatenate([array.ravel() for array in arrays])

@@ -10,12 +10,15 @@ from ..fe.outputs import Output
 from ..fe.results import Table, matrices, select
 from .contact import pressures
 from .dat import Frame
-from .deck import PROCEDURES, Deck, number
+from .deck import Deck
 from .job import Job, table
-from .mesh import Ids, Mesh
+from .masses import Masses
+from .mesh import Block, Ids, Mesh
+from .quadrature import Layout
 from .readings import Reading
 from .requests import Request
 from .sections import Sections
+from .support_loads import SupportLoads
 from .surface import at_surface, runs
 
 WEDGES = 180  # of 2 degrees in an axisymmetric model. Its loads are given for the whole ring
@@ -29,6 +32,7 @@ class Fields:
         self._deck, self._mesh, self._sections = deck.up_to(step), mesh, sections
         # After the static solution, a *BUCKLE step prints mode shapes.
         self.frames = job.frames(step)[: 1 if deck.steps[step - 1].find("BUCKLE") else None]
+        self.support_loads = SupportLoads(self._deck, mesh, sections)
         self._at_end: dict[tuple[Request, bool], Table] = {}
 
     @property
@@ -36,8 +40,7 @@ class Fields:
         """The step's own time at its end."""
         if end := self._job.ends.get(self._step):
             return end.step_time
-        rows = self._deck.steps[-1].find(*PROCEDURES)[0].rows()
-        return number(rows[0][1]) if rows and len(rows[0]) > 1 else 1.0
+        return self._deck.steps[-1].period
 
     def value(self, output: Output, reading: Reading, frame: Frame) -> float | list[float]:
         """The output in one of `frames`."""
@@ -57,10 +60,8 @@ class Fields:
             found = self._axial(found)
         elif output.ply:
             found = self._ply(found, output.ply)
-        elif output.result == "reaction" and self._mesh.is_axisymmetric:
-            # Round the ring, the radial forces have no resultant.
-            axes = [0, 1, 0] if (output.measure, output.reduce) == ("magnitude", "sum") else [1, 1, 1]
-            found = replace(found, values=found.values * axes * WEDGES)
+        elif output.result == "reaction":
+            found = self._reactions(output, found, reading, frame)
         return found, reading.ids
 
     def table(self, request: Request, frame: Frame, on_surface: bool = False) -> Table:
@@ -77,9 +78,22 @@ class Fields:
             self._at_end[request, on_surface] = found
         return found
 
+    def _reactions(self, output: Output, printed: Table, reading: Reading, frame: Frame) -> Table:
+        step, is_ring = self._deck.steps[-1], self._mesh.is_axisymmetric
+        share = (
+            1.0 if step.find("BUCKLE") else (self.duration + frame.time - self.frames[-1].time) / step.period
+        )
+        whole = replace(printed, values=printed.values * (WEDGES if is_ring else 1))
+        found = self.support_loads.reactions(whole, share, reading.request.in_local_axes)
+        if is_ring and (output.measure, output.reduce) == ("magnitude", "sum"):
+            return replace(found, values=found.values * [0, 1, 0])  # the radial forces have no resultant
+        return found
+
     def _total(self, output: Output, printed: float | list[float], elements: Ids) -> float:
         total = np.sum(printed) * (WEDGES if self._mesh.is_axisymmetric else 1)
-        return float(total + (self._sections.point_mass(elements) if output.result == "mass" else 0))
+        if output.result == "mass":
+            total += Masses(self._deck, self._mesh, self._sections).points(elements)[1].sum()
+        return float(total)
 
     def _pressure(self, output: Output, closed: Table, reading: Reading, frame: Frame) -> tuple[Table, Ids]:
         by_face = self._job.rows(self._step, frame, reading.request).labels == 2
@@ -103,15 +117,26 @@ class Fields:
         return Table(stresses.ids[rows], stresses.values[rows])
 
     def _axial(self, stresses: Table) -> Table:
-        """Force over area: the stress along the bar, averaged over its points."""
+        """Force over area: the stress along the bar, averaged over the area."""
         ids, values = [], []
         for block in self._mesh.blocks("truss", "beam", among=stresses.ids):
             rows = np.isin(stresses.ids, block.ids)
             owner = np.searchsorted(block.ids, stresses.ids[rows])
             along = self._along(self._mesh.axes(block)[owner], stresses.values[rows])
             ids.append(block.ids)
-            values.append(np.bincount(owner, along) / np.bincount(owner))
+            areas = self._areas(block, owner)
+            values.append(np.bincount(owner, areas * along) / np.bincount(owner, areas))
         return Table(np.concatenate(ids), np.concatenate(values)[:, None])
+
+    def _areas(self, block: Block, owner: Ids) -> Array:
+        """That each printed point stands for. Only the walls of a box can differ so that bending does not cancel."""
+        areas, places = np.ones(len(owner)), self._sections.of(block.ids)
+        box = Layout(block.type, block.family, "BOX", 0)
+        for place in np.unique(places):
+            if (card := self._sections.cards[place]).options.get("SECTION") == "BOX":
+                rows = places[owner] == place
+                areas[rows] = np.resize(box.rule(np.array([box.sizes(card)])).weights, rows.sum())
+        return areas
 
     def _along(self, axes: Array, stresses: Array) -> Array:
         if self._deck.ends_with_nlgeom:  # the bar has turned, and has no other normal stress

@@ -10,14 +10,14 @@ import numpy as np
 from rbdoflow.evaluation.exhibit import Sections
 
 from ..fe.handover import Field
-from ..fe.outputs import Output
+from ..fe.outputs import Output, highest_buckling_mode
 from ..fe.part import Elements, Part
 from ..fe.results import at_each
-from .buckling import scaled
+from .buckling import asking_for, modes_to_ask_for, scaled
 from .dat import Frame
 from .deck import MODAL, PROCEDURES, THERMAL, Card, Deck, Step, number
 from .job import Job, run_job, table
-from .masses import DIMENSIONS
+from .masses import DIMENSIONS, beam_area
 from .modes import mode_steps
 from .requests import Request, StepRequests
 from .solution import CalculixSolution
@@ -31,7 +31,7 @@ class CalculixHandover(CalculixSolution):
     """A solution that is `Exhibited`."""
 
     def __init__(self, deck: Deck, outputs: Sequence[Output], *others: Any) -> None:
-        self._count = 2 + max([2, *(max(o.modes) for o in outputs if o.result == "buckling_factor")])
+        self._count = modes_to_ask_for(highest_buckling_mode(outputs))
         deck = _with_result_files(_with_buckling_modes(deck, self._count), {o.result for o in outputs})
         super().__init__(deck, outputs, *others)
 
@@ -119,7 +119,7 @@ def _lowest(factors: Sequence[float]) -> float:
 def _with_buckling_modes(deck: Deck, count: int) -> Deck:
     """With as many modes, and as accurate ones, as a study's own runs ask for."""
     steps = (
-        (Card(card.line, f"{count},1e-8\n") if card.keyword == "BUCKLE" else card for card in step.cards)
+        (asking_for(card, count) if card.keyword == "BUCKLE" else card for card in step.cards)
         for step in deck.steps
     )
     return replace(deck, steps=tuple(Step(tuple(cards)) for cards in steps))
@@ -165,13 +165,8 @@ def _size(card: Card, is_of_bars: bool) -> tuple[str, float]:
         first = number(rows[0][0])
         if not card.keyword.startswith("BEAM") and "NODALTHICKNESS" not in card.options and first > 0:
             return "area" if is_of_bars else "thickness", first
-        if (shape := card.options.get("SECTION")) in ("RECT", "CIRC"):
-            return "area", first * number(rows[0][1]) * (np.pi / 4 if shape == "CIRC" else 1)
-        if shape == "PIPE":
-            return "area", np.pi * (first**2 - (first - number(rows[0][1])) ** 2)
-        if shape == "BOX":
-            width, height, *walls = map(number, rows[0][:6])
-            return "area", width * height - (width - walls[0] - walls[2]) * (height - walls[1] - walls[3])
-        if shape == "GENERAL":
+        if (shape := card.options.get("SECTION", "")) == "GENERAL":
             return "area", first
+        if (area := beam_area(shape, list(map(number, rows[0][:6])))) > 0:
+            return "area", area
     return "", np.nan

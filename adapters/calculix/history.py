@@ -56,7 +56,9 @@ class History:
         reading, fields = self._steps[-1]
         largest = np.nanmax(np.abs(fields.table(reading.request, fields.frames[-1]).values), initial=0)
         other = self.value(output.model_copy(update=keys))
-        return understated(self.value(output), other, _NOISE * largest)
+        return understated(
+            self.value(output), other, _NOISE * largest, output.reduce if "time" in keys else None
+        )
 
     def doubt(self, output: Output) -> str | None:
         """Whether the output may miss a peak within its steps."""

@@ -6,14 +6,12 @@ Each entry has a test against theory, in ``tests/support/calculix_theory.py``. W
 import re
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from rbdoflow.evaluation.audit import Finding
 
 from ..fe.audit import listed
-from .deck import HARMONIC, PROCEDURES, TRANSIENT, Card, Deck, Step, number
-from .faults import turned_nodes
-from .mesh import STRESSED, Ids, Mesh, union
+from . import misread
+from .deck import HARMONIC, Card, Deck
+from .mesh import Mesh
 from .sections import Sections
 
 _PLANES = " ".join(
@@ -23,13 +21,6 @@ ELEMENTS = (
     f"C3D4 C3D6 C3D8 C3D8I C3D8R C3D10 C3D15 C3D20 C3D20R {_PLANES} S3 S4 S4R S6 S8 S8R US3 M3D3 M3D4 "
     "B31 B31R B32 B32R T3D2 SPRINGA SPRING1 SPRING2 DASHPOTA GAPUNI MASS DCOUP3D D"
 ).split()
-# In an explicit step these fall up to 6.4 times too far, or too short. The other honoured ones fall as they should.
-NOT_EXPLICIT = ("C3D8I", "S4", "B31", "M3D3", "M3D4")
-# These stay straight under a gradient of temperature through their thickness.
-NO_GRADIENT = ("S4", "S4R", "B31", "B31R")
-_BODY_LOADS = (["GRAV"], ["CENTRIF"])
-_ROTATIONS = ("4", "5", "6")
-_STRAIGHT = 1e-3  # the width of a row of nodes, as a share of its length
 # By keyword, its options. One with values counts only with those.
 CARDS = {
     keyword: options.split()
@@ -133,10 +124,11 @@ def findings(deck: Deck, mesh: Mesh, sections: Sections, said: Sequence[Finding]
         "results by other means, or write it with other cards."
         for what in dict.fromkeys(what for _, what in unknown)
     ]
-    messages += _known_faults(deck, mesh, sections)
-    messages += dict.fromkeys(_faulty_load_sets(deck, mesh))
-    messages += _lost_rotations(deck, mesh)
-    messages += _wrong_temperatures(deck, mesh)
+    if left_over := [f"*{card.keyword}" for card in deck.left_over if not is_harmless(card.keyword)]:
+        messages.append(
+            f"CalculiX does nothing with {listed(left_over)} after the last *END STEP. Move it into a step."
+        )
+    messages += misread.doubts(deck, mesh, sections)
     passed = Finding("cards", "passed", "CalculiX has been shown to honour every card and option.")
     return [Finding("cards", "doubt", message) for message in messages] or [passed] * (not skipped)
 
@@ -167,103 +159,3 @@ def unknown_options(card: Card) -> Iterator[str]:
             card.keyword, option
         ):
             yield option
-
-
-def _known_faults(deck: Deck, mesh: Mesh, sections: Sections) -> Iterator[str]:
-    left_over = [f"*{card.keyword}" for card in deck.left_over if not is_harmless(card.keyword)]
-    if left_over:
-        yield f"CalculiX does nothing with {listed(left_over)} after the last *END STEP. Move it into a step."
-    references = mesh.named("NSET", (card.options.get("REFNODE", "") for card in deck.find("COUPLING")))
-    turning = np.union1d(mesh.nodes_of("shell", "beam", "user"), references)
-    if (stiff := np.setdiff1d(list(turned_nodes(deck, mesh, ("CLOAD",))[1]), turning)).size:
-        yield (
-            f"CalculiX drops the moment on node {listed(stiff)}, since only the nodes of beams and shells have "
-            "rotations. Apply it as a pair of forces, through a *COUPLING, or at the ROT NODE of a rigid body."
-        )
-    rows = (row for card in deck.find("DLOAD") for row in card.rows())
-    weighed = mesh.named("ELSET", (row[0] for row in rows if row[1:2] in _BODY_LOADS))
-    if deck.find("FREQUENCY", *TRANSIENT):
-        weighed = mesh.elements()
-    if weightless := sections.without_density(np.intersect1d(weighed, mesh.elements())):
-        yield (
-            f"The material {listed(weightless)} has no *DENSITY, so CalculiX gives its elements no weight and no "
-            "inertia. Add one, if only a small one."
-        )
-    starts = (card for card in deck.find("INITIALCONDITIONS") if card.options.get("TYPE") == "VELOCITY")
-    moving = mesh.named("NSET", (row[0] for card in starts for row in card.rows()))
-    if (lost := np.intersect1d(moving, mesh.nodes_of("shell", "beam", "plane", "membrane", "truss"))).size:
-        yield f"CalculiX drops the initial velocity of node {listed(lost)}, which is on no solid. Use solid elements."
-    kinds = [block.type for block in mesh.blocks() if block.type in NOT_EXPLICIT]
-    if kinds and any(map(_is_explicit, deck.steps)):
-        yield (
-            f"In an explicit step, CalculiX gives {listed(kinds)} elements the wrong mass: in free fall, a "
-            "C3D8I moves 6.4 times too far. Use C3D8 elements, or remove EXPLICIT."
-        )
-
-
-def _faulty_load_sets(deck: Deck, mesh: Mesh) -> Iterator[str]:
-    for card in deck.find("CLOAD", "DLOAD"):
-        kind, rows = "NSET" if card.keyword == "CLOAD" else "ELSET", card.rows()
-        names = {row[0] for row in rows if mesh.has_set(kind, row[0])}
-        is_empty = any(not mesh.members(kind, name).size for name in names)
-        if is_empty or (not rows and card.options.get("OP") != "NEW"):
-            yield f"A *{card.keyword} card loads nothing: it has no line, or names an empty set. Fill it or remove it."
-        for name in sorted(names & {row[0] for row in rows if row[1:2] not in _BODY_LOADS}):
-            if (repeated := mesh.repeated(kind, name)).size:
-                yield (
-                    f"The set {name} lists {listed(repeated)} more than once, and CalculiX applies its "
-                    f"*{card.keyword} each time. List each once."
-                )
-
-
-def _lost_rotations(deck: Deck, mesh: Mesh) -> Iterator[str]:
-    """ccx expands beams and shells into solids, and joins other things to their translations alone."""
-    turning = mesh.nodes_of("shell", "beam")
-    rows = (row for card in deck.find("EQUATION") if "REMOVE" not in card.options for row in card.rows())
-    terms = (row[start : start + 2] for row in rows for start in range(0, len(row) - 2, 3))
-    tied = mesh.named("NSET", (node for node, direction in terms if direction in _ROTATIONS))
-    if (lost := np.intersect1d(tied, turning)).size:
-        yield f"CalculiX ignores the rotation of node {listed(lost)} in an *EQUATION. Tie translations only."
-    springs = (card for card in deck.find("SPRING") if set(_ROTATIONS) & set((card.rows() or [[]])[0]))
-    ends = mesh.nodes_of(among=mesh.named("ELSET", (card.options.get("ELSET", "") for card in springs)))
-    if (lost := np.intersect1d(ends, turning)).size:
-        yield f"CalculiX ignores a *SPRING on the rotation of node {listed(lost)}. Use a pair of springs, or a beam."
-    for card in deck.find("RIGIDBODY"):
-        if (hinges := _hinges(mesh, mesh.named("NSET", [card.options.get("NSET", "")]))).size:
-            yield (
-                f"CalculiX ties only the translations of beams and shells to a *RIGID BODY, so it makes a hinge of "
-                f"node {listed(hinges)}. Add the neighbouring nodes to its set."
-            )
-
-
-def _hinges(mesh: Mesh, body: Ids) -> Ids:
-    """The nodes of a rigid body that lie in one straight line on shells, or alone on their beams."""
-    edge = np.intersect1d(body, mesh.nodes_of("shell"))
-    if edge.size:
-        xyz = mesh.coordinates(edge)
-        spreads = np.linalg.svd(xyz - xyz.mean(axis=0), compute_uv=False)
-        if spreads[1:].max(initial=0) <= _STRAIGHT * spreads[0]:
-            return edge
-    gripped = union(block.nodes[np.isin(block.nodes, body).sum(axis=1) > 1] for block in mesh.blocks("beam"))
-    return np.setdiff1d(np.intersect1d(body, mesh.nodes_of("beam")), gripped)
-
-
-def _wrong_temperatures(deck: Deck, mesh: Mesh) -> Iterator[str]:
-    if not deck.find("EXPANSION") or not (rows := [r for c in deck.find("TEMPERATURE") for r in c.rows()]):
-        return
-    graded = mesh.named("NSET", (row[0] for row in rows if any(map(number, row[2:]))))
-    kinds = [b.type for b in mesh.blocks() if b.type in NO_GRADIENT and np.isin(b.nodes, graded).any()]
-    if kinds:
-        yield f"CalculiX drops the gradient of a *TEMPERATURE on {listed(kinds)} elements. Use quadratic ones."
-    starts = [card for card in deck.find("INITIALCONDITIONS") if card.options.get("TYPE") == "TEMPERATURE"]
-    started = mesh.named("NSET", (row[0] for card in starts for row in card.rows()))
-    heated = np.intersect1d(mesh.named("NSET", (row[0] for row in rows)), mesh.nodes_of(*STRESSED))
-    if (unset := np.setdiff1d(heated, started)).size:
-        yield (
-            f"Node {listed(unset)} has a *TEMPERATURE but no initial one, for which CalculiX takes 1.2357. "
-            "Add it to *INITIAL CONDITIONS."
-        )
-
-
-def _is_explicit(step: Step) -> bool:
-    return any("EXPLICIT" in card.options for card in step.find(*PROCEDURES))

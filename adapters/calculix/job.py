@@ -19,7 +19,6 @@ from .dat import Frame, Printed, Rows, end_of_frame, read_dat
 from .deck import PROCEDURES, Deck
 from .mesh import Mesh
 from .messages import Messages, read_messages
-from .progress import period
 from .requests import Request, StepRequests, with_requests
 
 _not_linked: set[tuple[str, ...]] = set()  # the commands that lack an equation solver, each with its name
@@ -130,12 +129,12 @@ def _not_converged(job: Job, reason: str, attempts: list[_Attempt], deck: Deck) 
     last = attempts[-1] if attempts else _Attempt(1, True, StepEnd(0.0, 0.0), np.inf)
     step, increment = last.step, last.increment
     # An error within an iteration leaves no line for the attempt that it ends.
-    is_over = last.has_converged and np.isclose(last.end.step_time, period(deck.steps[step - 1]), rtol=2e-6)
+    is_over = last.has_converged and np.isclose(last.end.step_time, deck.steps[step - 1].period, rtol=2e-6)
     if is_over and step < len(deck.steps):
         step, increment = step + 1, np.inf
     end, frames = job.ends.get(step, StepEnd(0.0, 0.0)), job.printed.frames.get(step)
     shown = StepEnd(frames[-1].time, frames[-1].time - end.total_time + end.step_time) if frames else None
-    increment = min(increment, period(deck.steps[step - 1]) - end.step_time)
+    increment = min(increment, deck.steps[step - 1].period - end.step_time)
     stop = Stop(reason, step, end.step_time, shown.step_time if shown else 0.0, increment, bool(job.ends))
     return NotConverged(replace(job, ends=job.ends | ({step: shown} if shown else {}), stop=stop), stop)
 

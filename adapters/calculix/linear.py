@@ -10,12 +10,12 @@ import numpy as np
 from rbdoflow.arrays import Array, Mask
 
 from ..fe.audit import Case
-from ..fe.shapes import integration
-from ..fe.slopes import Numbers
+from ..fe.slopes import Numbers, flattened
 from .deck import FORCES, Card, Deck, number
 from .honoured import is_harmless
 from .loads import Loads
-from .masses import DIMENSIONS, in_shape_order
+from .masses import DIMENSIONS, point_sizes
+from .materials import Materials, materials_of
 from .mesh import Block, Ids, Mesh
 from .quadrature import Layout, Rule
 from .sections import SECTIONS, Sections
@@ -57,7 +57,7 @@ class LinearModel:
         _require_linear(deck, mesh)
         self.deck, self.mesh, self._cases = deck, mesh, sorted(cases)
         self.batches = _batches(mesh, sections)
-        self.materials = _Materials(deck)
+        self.materials = Materials(deck)
         self.properties = self._properties(sections, self.materials)
         self.loads = {step: _case(deck, mesh, sections, step) for step in self._cases}
         self.numbers = self._numbers(deck, self.materials, self.properties, self.loads)
@@ -68,52 +68,44 @@ class LinearModel:
         other = Deck.parse(text)
         if _frame(other) != self._frame:
             return None
-        sections, materials = Sections(other, self.mesh), _Materials(other)
+        sections, materials = Sections(other, self.mesh), Materials(other)
         loads = {step: _case(other, self.mesh, sections, step) for step in self._cases}
         return self._numbers(other, materials, self._properties(sections, materials), loads)
 
     @cached_property
     def sizes(self) -> list[tuple[Array, Array]]:
         """Of each batch: the shape functions (point, node), and each point's length, area or volume."""
-        found = []
-        for block in (batch.block for batch in self.batches):
-            xyz = self.mesh.coordinates(in_shape_order(block))
-            shapes, shares = integration(DIMENSIONS[block.family], xyz)
-            sizes = shares if block.family == "solid" else np.linalg.norm(shares, axis=2)
-            found.append(
-                (shapes, sizes * (2 * np.pi * xyz[:, :, 0] @ shapes.T if "CAX" in block.type else 1))
-            )
-        return found
+        return [point_sizes(self.mesh, batch.block) for batch in self.batches]
 
-    def _properties(self, sections: Sections, materials: "_Materials") -> list[Properties]:
+    def _properties(self, sections: Sections, materials: Materials) -> list[Properties]:
         found = []
         for batch in self.batches:
             cards = [sections.cards[place] for place in batch.cards]
             sizes = np.array([batch.layout.sizes(card) for card in cards])
-            used = np.array([[materials.places[name] for name in _materials_of(card)] for card in cards])
+            used = np.array([[materials.places[name] for name in materials_of(card)] for card in cards])
             # ccx puts a force at the middle of an offset section, so that it moves with the size.
             is_rough = np.asarray(sizes[:, -2:].any(axis=1)) | batch.layout.is_rough
             found.append(Properties(batch.layout.rule(sizes), used, materials.densities[used], is_rough))
         return found
 
     def _numbers(
-        self, deck: Deck, materials: "_Materials", properties: list[Properties], loads: dict[int, Case]
+        self, deck: Deck, materials: Materials, properties: list[Properties], loads: dict[int, Case]
     ) -> Numbers:
         """Each array holds the batches in turn. Amounts are those for a unit of an element's size."""
         masses = [one.rule.weights * one.densities[..., None] for one in properties]
         radii = [(one.rule.positions**2).sum(axis=3) for one in properties]
-        used = np.unique(_joined([one.materials for one in properties])).astype(int)
+        used = np.unique(flattened([one.materials for one in properties])).astype(int)
         numbers = {
-            "weights": _joined([one.rule.weights for one in properties]),
-            "positions": _joined([one.rule.positions for one in properties]),
-            "strength": _joined([_strength(one.rule) for one in properties]),
+            "weights": flattened([one.rule.weights for one in properties]),
+            "positions": flattened([one.rule.positions for one in properties]),
+            "strength": flattened([_strength(one.rule) for one in properties]),
             "compliance": materials.compliances * np.isin(range(len(materials.places)), used)[:, None, None],
-            "volume": _joined([one.rule.weights.sum(axis=(1, 2)) for one in properties]),
-            "mass": _joined([*(mass.sum(axis=(1, 2)) for mass in masses), _point_masses(deck)]),
-            "rotary": _joined([(m * r).sum(axis=(1, 2)) for m, r in zip(masses, radii, strict=True)]),
+            "volume": flattened([one.rule.weights.sum(axis=(1, 2)) for one in properties]),
+            "mass": flattened([*(mass.sum(axis=(1, 2)) for mass in masses), _point_masses(deck)]),
+            "rotary": flattened([(m * r).sum(axis=(1, 2)) for m, r in zip(masses, radii, strict=True)]),
         }
         return numbers | {
-            f"load {n}": _joined([load.values for load in case.loads]) for n, case in loads.items()
+            f"load {n}": flattened([load.values for load in case.loads]) for n, case in loads.items()
         }
 
 
@@ -130,10 +122,6 @@ def _strength(rule: Rule) -> Array:
     inertias = (rule.weights[..., None] * about_centroid(rule) ** 2).sum(axis=(1, 2))
     reach = rule.reach.sum(axis=1)
     return np.column_stack([rule.weights.sum(axis=(1, 2)), inertias / np.where(reach > 0, reach, 1.0)])
-
-
-def _joined(arrays: list[Array] | list[Ids]) -> Array:
-    return np.concatenate([np.empty(0), *(array.ravel() for array in arrays)])
 
 
 def _point_masses(deck: Deck) -> Array:
@@ -200,48 +188,3 @@ def _batches(mesh: Mesh, sections: Sections) -> list[Batch]:
             part = Block(block.type, block.family, block.ids[own], block.nodes[own])
             batches.append(Batch(layout, part, np.array(cards), np.searchsorted(cards, places[own])))
     return batches
-
-
-def _materials_of(card: Card) -> list[str]:
-    own = card.options.get("MATERIAL", "")
-    return ["".join(row[2:3]) or own for row in card.rows()] if "COMPOSITE" in card.options else [own]
-
-
-class _Materials:
-    """The `compliances` turn stresses into engineering strains, in the order that ccx prints them."""
-
-    def __init__(self, deck: Deck) -> None:
-        names = [card.options.get("NAME", "") for card in deck.find("MATERIAL")]
-        self.places = {name: place for place, name in enumerate(names)}
-        self.compliances, self.densities = np.zeros((len(names), 6, 6)), np.zeros(len(names))
-        self.are_isotropic, place = True, -1
-        for card in deck.find("MATERIAL", "ELASTIC", "DENSITY"):
-            if card.keyword == "MATERIAL":
-                place += 1
-            elif card.keyword == "DENSITY":
-                (row,) = card.rows()  # ValueError if it depends on the temperature
-                self.densities[place] = number(row[0])
-            else:
-                self.compliances[place] = _compliance(card)
-                self.are_isotropic &= card.options.get("TYPE", "ISO").startswith("ISO")
-
-
-def _compliance(card: Card) -> Array:
-    kind, rows = card.options.get("TYPE", "ISO"), card.rows()
-    constants = [number(text) for row in rows for text in row]
-    if kind.startswith("ISO") and len(rows) == 1:
-        modulus, poisson = [*constants, 0.0][:2]
-        constants = [*[modulus] * 3, *[poisson] * 3, *[modulus / (2 + 2 * poisson)] * 3]
-    elif len(rows) != 2 or not kind.startswith(("ENGINEERING", "ORTHO")):
-        raise ValueError("the material is fully anisotropic, or depends on the temperature")
-    compliance = np.diag(np.concatenate([np.zeros(3), 1 / np.array(constants[6:9])]))
-    if kind.startswith("ORTHO"):
-        compliance[:3, :3] = np.linalg.inv(np.array(constants)[[[0, 1, 3], [1, 2, 4], [3, 4, 5]]])
-    else:
-        e1, e2, e3, n12, n13, n23 = constants[:6]
-        compliance[:3, :3] = [
-            [1 / e1, -n12 / e1, -n13 / e1],
-            [-n12 / e1, 1 / e2, -n23 / e2],
-            [-n13 / e1, -n23 / e2, 1 / e3],
-        ]
-    return compliance

@@ -18,7 +18,7 @@ from ..fe.audit import Case, Load
 from ..fe.nodes import rows_of
 from ..fe.shapes import integration
 from .amplitudes import Amplitudes
-from .deck import FORCES, MODAL, PROCEDURES, STATIC, THERMAL, Card, Deck, number
+from .deck import FORCES, MODAL, STATIC, THERMAL, Card, Deck, number
 from .masses import Masses
 from .mesh import Block, Ids, Mesh
 from .readings import removed
@@ -140,14 +140,9 @@ class Loads:
         """An amplitude in step time keeps the value that it had at the end of its own step."""
         if (amplitude := self._amplitudes.of(source.card)) is None:
             return 1.0
-        periods = [self._period(count) for count in range(1, step + 1)]
-        return float(amplitude.at(sum(periods) if amplitude.in_total_time else periods[source.step - 1]))
-
-    def _period(self, step: int) -> float:
-        for card in self._deck.steps[step - 1].find(*PROCEDURES):
-            if card.keyword not in MODAL:
-                return number("".join((card.rows() or [[]])[0][1:2])) or 1.0
-        return 0.0
+        last = step if amplitude.in_total_time else source.step
+        start = 0.0 if amplitude.in_total_time else self._deck.start_of(last)
+        return float(amplitude.at(self._deck.start_of(last + 1) - start))
 
     @cached_property
     def _axes(self) -> Array:

@@ -11,6 +11,7 @@ from rbdoflow.arrays import Array
 
 from ..fe.shapes import integration
 from .deck import Card, Deck, number
+from .materials import materials_of
 from .mesh import Block, Ids, Mesh
 from .sections import Sections
 
@@ -37,14 +38,9 @@ class Masses:
     def parts(self, elements: Ids) -> Iterator[Part]:
         """Those of the elements that have a volume."""
         for block in self._mesh.blocks(*MEASURED, among=elements):
-            nodes = in_shape_order(block)
-            xyz = self._mesh.coordinates(nodes)
-            shapes, shares = integration(DIMENSIONS[block.family], xyz)
-            sizes = shares if block.family == "solid" else np.linalg.norm(shares, axis=2)
-            if "CAX" in block.type:
-                sizes = sizes * 2 * pi * (xyz[:, :, 0] @ shapes.T)
+            shapes, sizes = point_sizes(self._mesh, block)
             volumes, masses = self.per_size(block).T[:, :, None] * sizes
-            yield Part(nodes, shapes, volumes, masses)
+            yield Part(in_shape_order(block), shapes, volumes, masses)
 
     def per_size(self, block: Block) -> Array:
         """Each element's volume and mass, for a unit of its length, area or volume."""
@@ -70,13 +66,13 @@ class Masses:
     def _section(self, card: Card, block: Block) -> tuple[float, float]:
         rows, material = card.rows(), card.options.get("MATERIAL", "")
         if "COMPOSITE" in card.options:
-            layers = [(number(row[0]), "".join(row[2:3]) or material) for row in rows]
+            layers = list(zip((number(row[0]) for row in rows), materials_of(card), strict=True))
         elif block.family == "solid" or "CAX" in block.type:
             layers = [(1.0, material)]
         elif "NODALTHICKNESS" in card.options or self._has_nodal_thickness(block):
             return np.nan, np.nan
         elif card.keyword.startswith("BEAM"):
-            layers = [(_area(card.options.get("SECTION", ""), list(map(number, rows[0]))), material)]
+            layers = [(beam_area(card.options.get("SECTION", ""), list(map(number, rows[0]))), material)]
         else:
             layers = [(number(rows[0][0]) if rows else 1.0, material)]
         mass = sum(size * self._densities.get(name, np.nan) for size, name in layers)
@@ -98,13 +94,22 @@ class Masses:
         return found
 
 
+def point_sizes(mesh: Mesh, block: Block) -> tuple[Array, Array]:
+    """The shape functions (point, node), and the length, area or volume of each element's integration points."""
+    xyz = mesh.coordinates(in_shape_order(block))
+    shapes, shares = integration(DIMENSIONS[block.family], xyz)
+    sizes = shares if block.family == "solid" else np.linalg.norm(shares, axis=2)
+    return shapes, sizes * (2 * pi * xyz[:, :, 0] @ shapes.T if "CAX" in block.type else 1)
+
+
 def in_shape_order(block: Block) -> Ids:
     """Each element's nodes with its corners first. ccx lists a beam's middle node second."""
     is_quadratic_line = block.nodes.shape[1] == 3 and DIMENSIONS[block.family] == 1
     return block.nodes[:, [0, 2, 1]] if is_quadratic_line else block.nodes
 
 
-def _area(shape: str, sizes: list[float]) -> float:
+def beam_area(shape: str, sizes: list[float]) -> float:
+    """From the first line of its section card; NaN for an unknown shape."""
     first, second, *walls = [*sizes, 0.0][: max(len(sizes), 2)]
     if shape == "BOX" and len(walls) == 4:
         return first * second - (first - walls[0] - walls[2]) * (second - walls[1] - walls[3])

@@ -5,15 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from .amplitudes import LOADS, Amplitudes
-from .deck import MAGNITUDE, PROCEDURES, STATIC, Card, Deck, Step, number
+from .deck import MAGNITUDE, STATIC, Card, Deck, Step, number
 
 _SIZE_FIELDS = MAGNITUDE | {"TEMPERATURE": 1}
-
-
-def period(step: Step) -> float:
-    """The step's own time at its end."""
-    rows = [row for card in step.find(*PROCEDURES)[:1] for row in card.rows()]
-    return (number(rows[0][1]) if rows and len(rows[0]) > 1 else 0.0) or 1.0
 
 
 def loading_steps(deck: Deck) -> list[int]:
@@ -51,13 +45,13 @@ def share_of_load(deck: Deck, step: int, time: float) -> float | None:
 
     In creep and in dynamics, which fail with time, it is the share of the time.
     """
-    cards, end = deck.steps[step - 1], period(deck.steps[step - 1])
+    cards, end = deck.steps[step - 1], deck.steps[step - 1].period
     if not cards.find("STATIC"):
         return min(time / end, 1.0)
     if cards.cards[0].options.get("AMPLITUDE") == "STEP":
         return None
     loads = [card for card in cards.find(*_SIZE_FIELDS) if any(size for _, size in _sizes_of(card))]
-    start = sum(period(earlier) for earlier in deck.steps[: step - 1] if earlier.find(*STATIC, "DYNAMIC"))
+    start = deck.start_of(step)
     shares = set()
     for card in loads:
         try:

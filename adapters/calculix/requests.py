@@ -8,7 +8,7 @@ from .deck import PROCEDURES, STATIC, Card, Deck, Step
 from .mesh import Ids, Mesh
 
 SET_KIND = {"NODEPRINT": "NSET", "ELPRINT": "ELSET"}
-FIRST_ADDED_STEP = 1000  # the number under which the first of them prints
+FIRST_ADDED_STEP = 1000  # the number under which the first step that is added for a unit load prints
 _NODAL = ("U", "RF", "NT")
 _PRINTS = (*SET_KIND, "CONTACTPRINT")
 

@@ -4,7 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .deck import Card, Deck, number
+from .deck import Card, Deck
+from .materials import materials_of
 from .mesh import Ids, Mesh
 
 SECTIONS = ("SOLIDSECTION", "SHELLSECTION", "MEMBRANESECTION", "BEAMSECTION", "BEAMGENERALSECTION")
@@ -47,8 +48,7 @@ class Sections:
         """The materials of these elements that have no ``*DENSITY``."""
         used = set()
         for card in (self.cards[index] for index in np.unique(self.of(elements))):
-            plies = card.rows() if "COMPOSITE" in card.options else []
-            used |= {row[2] for row in plies if len(row) > 2} or {card.options.get("MATERIAL", "")}
+            used.update(materials_of(card))
         material = ""
         for card in self._deck.find("MATERIAL", "DENSITY"):
             if card.keyword == "MATERIAL":
@@ -56,11 +56,3 @@ class Sections:
             else:
                 used.discard(material)
         return sorted(filter(None, used))
-
-    def point_mass(self, elements: Ids) -> float:
-        """The sum of the ``*MASS`` elements among these."""
-        total = 0.0
-        for card in self._deck.find("MASS"):
-            members = self._mesh.members("ELSET", card.options.get("ELSET", ""))
-            total += number(card.rows()[0][0]) * np.isin(members, elements).sum()
-        return float(total)

@@ -12,7 +12,7 @@ from rbdoflow.evaluation.adapter import RunFailed
 
 from ..fe.branches import Selection
 from ..fe.derived import Follow
-from ..fe.outputs import Output
+from ..fe.outputs import Output, highest_buckling_mode
 from ..fe.results import buckling_factors
 from ..fe.solver import Solver
 from . import faults
@@ -30,6 +30,7 @@ from .requests import Request, StepRequests
 from .sections import Sections
 from .stability import freedom
 from .structure import CalculixStructure
+from .support_loads import LEFT_OUT
 
 
 class CalculixSolution:
@@ -40,7 +41,7 @@ class CalculixSolution:
         self._may_remesh = may_remesh
         self._mesh, self._solver = Mesh(deck), solver
         self._deck, self._sections = with_all_modes(deck, self._mesh), Sections(deck, self._mesh)
-        self._modes = max((max(o.modes) for o in outputs if o.result == "buckling_factor"), default=1)
+        self._modes = highest_buckling_mode(outputs) or 1
         self._readings: dict[str, list[Reading]] = {}
         self._collapse = Collapse(self._deck, self._mesh, solver)
         self._requests = self._collapse.with_curves(self._plan(outputs))
@@ -71,7 +72,8 @@ class CalculixSolution:
 
     def doubts(self, output: Output) -> list[str | None]:
         if output.result == "load_factor":
-            return [self._collapse.doubt_of_load_factor(self._whole, self.readings(output)[0].step)]
+            step = self.readings(output)[0].step
+            return [self._collapse.doubt_of_load_factor(self._whole, step), self._skew_beams]
         doubts = []
         if output.kind.of != "mode" and not output.kind.is_total:
             history = self._history(output)
@@ -231,7 +233,11 @@ class CalculixSolution:
         )
 
     def _doubt_of_reaction(self, output: Output) -> str | None:
-        if output.result != "reaction" or not self._mesh.blocks("beam", "shell"):
+        if output.result != "reaction":
+            return None
+        if any(self._fields[reading.step].support_loads.are_left_out for reading in self._read(output)):
+            self.warnings.append(LEFT_OUT)
+        if not self._mesh.blocks("beam", "shell"):
             return None
         held, loaded = faults.turned_nodes(self._deck, self._mesh)
         suspects = np.intersect1d([*held, *loaded], self._mesh.nodes_of("beam", "shell"))

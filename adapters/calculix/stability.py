@@ -37,7 +37,7 @@ def layout(deck: Deck) -> str:
 
 
 def _supports(deck: Deck) -> list[Card]:
-    return [Card.of(card.line, (row[:3] for row in card.rows())) for card in deck.find("BOUNDARY")]
+    return [Card.of("BOUNDARY", (row[:3] for row in card.rows())) for card in deck.supports_in_force]
 
 
 def freedom(solver: Solver, deck: Deck, mesh: Mesh) -> Freedom:

@@ -356,6 +356,6 @@ def first_of_each_kind(findings: Iterable[Finding]) -> list[Finding]:
 
 
 def listed(items: Iterable[Any], most: int = 5) -> str:
-    """The first few."""
+    """The first `most` items with commas between them, and a count of the rest."""
     words = list(map(str, items))
     return ", ".join(words[:most]) + (f" and {len(words) - most} more" if len(words) > most else "")

@@ -37,7 +37,8 @@ from .branches import within
 from .derived import Follow, Structure, by_input
 from .handover import Handover
 from .inputs import Point, Variant, audit_variant
-from .moves import Movable, Move, Moved, Moves
+from .move_entry import Move
+from .moves import Movable, Moved, Moves
 from .outputs import Output
 from .revisions import EarlierRun, Revision
 from .slopes import Differences, Numbers, Slopes
@@ -136,6 +137,10 @@ class DeckAdapter(ABC):
     @abstractmethod
     def account(self, deck: str, outputs: Sequence[Output]) -> Account:
         """Read a rendered deck for the audit; ValueError if it must not be run."""
+
+    @abstractmethod
+    def sections(self, deck: str) -> dict[str, str]:
+        """By the name of each section of a rendered deck, its numbers; ValueError if it cannot be read."""
 
     def check_output(self, output: Output) -> None:  # noqa: B027 (optional)
         """Raise ValueError for an output that this solver can never give."""
@@ -267,6 +272,12 @@ class DeckAdapter(ABC):
             return replace(audit, findings=[*audit.findings, *ranges])
         except ValueError as error:
             raise RunFailed(f"{self._options.template}: {error}") from error
+
+    def section_sizes(self, inputs: Mapping[str, Any]) -> Mapping[str, str]:
+        try:
+            return self.sections(self._rendered(self._context.at(inputs)))
+        except (RunFailed, ValueError):  # a run or the audit says why
+            return {}
 
     def _variant(self, inputs: Point, attempt: Attempt) -> Variant:
         values = self._context.at(inputs)

@@ -1,6 +1,7 @@
 """The results that a study can ask of a finite-element solver, in the same words for each solver."""
 
 import re
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
@@ -133,3 +134,8 @@ class Output(Section):
     def quantity(self) -> str:
         """The kind of table that holds the output."""
         return "axial" if (self.result, self.component) == ("stress", "axial") else str(self.result)
+
+
+def highest_buckling_mode(outputs: Iterable[Output]) -> int:
+    """The highest that these outputs read; 0 if they read none."""
+    return max((max(one.modes) for one in outputs if one.result == "buckling_factor"), default=0)

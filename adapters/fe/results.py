@@ -123,10 +123,17 @@ def worst_of(output: Output, values: Array) -> float | list[float]:
     return (values.min(axis=0) if output.reduce == "min" else values.max(axis=0)).tolist()
 
 
-def understated(value: ArrayLike, fuller: ArrayLike, noise: float) -> tuple[float, float] | None:
-    """The two figures where `value` falls furthest short of `fuller`, if it does by more than 2%."""
+def understated(
+    value: ArrayLike, fuller: ArrayLike, noise: float, reduce: str | None = None
+) -> tuple[float, float] | None:
+    """The two figures where `value` falls furthest short of `fuller`, if it does by more than 2%.
+
+    A least value also falls short of any negative one while it is positive itself, and a greatest the other way.
+    """
     value, fuller = np.atleast_1d(value), np.atleast_1d(fuller)
     excess = np.abs(fuller) - _AGREEMENT * np.abs(value)
+    side = {"min": -1, "max": 1, "ks": 1}.get(reduce or "", 0)
+    excess = np.where(side * value < 0, np.maximum(excess, side * fuller), excess)
     place = excess.argmax()
     return (float(value[place]), float(fuller[place])) if excess[place] > noise else None
 

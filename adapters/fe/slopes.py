@@ -5,7 +5,7 @@ together, as in a sparse Jacobian (Curtis, Powell and Reid), so a hundred thickn
 """
 
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
@@ -74,7 +74,7 @@ class Slopes:
         }
 
     def exact(self, slopes: Array | float) -> Gradient:
-        """A single row."""
+        """A gradient of one row, with no rough column."""
         return Gradient(np.zeros((1, self.width)) + slopes, np.zeros(self.width, bool))
 
     def moves(self, name: str, among: Mask | bool = True) -> Mask:
@@ -121,7 +121,10 @@ class _Pattern:
 
 @dataclass
 class Differences:
-    """Finds `Slopes` at each point of one model. What it keeps between points saves work, and changes no slope."""
+    """Finds `Slopes` at each point of one model. What it keeps between points saves work, and changes no slope.
+
+    An input that was once seen to change more than the deck's numbers, such as its mesh, gets none from then on.
+    """
 
     _pattern: _Pattern | None = None
     _lock: threading.Lock = field(default_factory=threading.Lock)
@@ -151,8 +154,8 @@ class _Point:
     """Some inputs as one vector `x`, and the deck's numbers as another."""
 
     def __init__(self, inputs: Mapping[str, Any], numbers: Numbers, read: Reader) -> None:
-        self._inputs, self._read, self.numbers = inputs, read, _flat(numbers)
-        self.x = _flat(inputs)
+        self._inputs, self._read, self.numbers = inputs, read, flattened(numbers.values())
+        self.x = flattened(inputs.values())
         self.steps = _STEP * np.where(self.x == 0, 1.0, self.x)
         ends = np.cumsum([np.size(value) for value in inputs.values()], dtype=int)
         self.columns = {
@@ -171,20 +174,21 @@ class _Point:
             if shares[span].any()
         }
         found = self._read(moved)
-        if found is None or (after := _flat(found)).shape != self.numbers.shape:
+        if found is None or (after := flattened(found.values())).shape != self.numbers.shape:
             return None
         change = after - self.numbers
         return np.where(np.abs(change) > _ROUNDING * np.abs(self.numbers), change, 0.0)
 
 
-def _flat(arrays: Mapping[str, Any]) -> Array:
-    return np.concatenate([np.empty(0), *(np.ravel(values) for values in arrays.values())])
+def flattened(arrays: Iterable[Any]) -> Array:
+    """All their numbers in one vector."""
+    return np.concatenate([np.empty(0), *map(np.ravel, arrays)])
 
 
 def _discover(inputs: Mapping[str, Any], numbers: Numbers, read: Reader) -> _Pattern:
     found = {name: _changed_by(_Point({name: value}, numbers, read)) for name, value in inputs.items()}
     rows = [own for elements in found.values() for own in elements or ()]
-    size = len(_flat(numbers))
+    size = len(flattened(numbers.values()))
     groups: list[tuple[list[int], Mask]] = []
     for column, own in enumerate(rows):
         if not (free := next((group for group in groups if not group[1][own].any()), None)):

@@ -61,3 +61,6 @@ class NastranAdapter(DeckAdapter):
 
     def account(self, deck: str, outputs: Sequence[Output]) -> NastranAccount:
         return NastranAccount(Deck.parse(deck), outputs)
+
+    def sections(self, deck: str) -> dict[str, str]:
+        return {card.label: ",".join(card.fields[1:]) for card in Deck.parse(deck).model.properties}

@@ -151,7 +151,7 @@ class NastranAccount:
         control = self._deck.control
         leaks = [card.name for card in cards(self._model.bulk, *_LEAKS)]
         leaks += ["MPC"] * bool(control.value(r"MPC\b", subcase))
-        leaks += [card.label for card in cards(self._model.bulk, "PARAM") if card.text(0) == "INREL"]
+        leaks += ["PARAM INREL"] * self._model.has_inertia_relief
         springs = list(cards(self._model.bulk, *SPRINGS))
         leaks += [card.label for card in springs if is_grounded(card)]
         leaks += [card.label for card in springs if card.name != "CBUSH" and self._is_skew(card)]
@@ -184,7 +184,7 @@ class NastranAccount:
                     return
 
     def _compare_elements(self, printed: Printed) -> Iterator[Finding]:
-        """Each has a stress or a force."""
+        """The solver's elements are those for which it printed a stress or a force."""
         stated = [n for n, card in self._model.elements.items() if card.name in (*STRUCTURAL, *SPRINGS)]
         subcases = {subcase for subcase, _, _ in printed.tables}
         ids = [printed.table(kind, subcase).ids for subcase in subcases for kind in ("stress", "force")]

@@ -11,7 +11,7 @@ from ..templating.dialect import FIELD_MARK
 _RENDERED = re.compile(r"-?\d\.\d{9}E[-+]\d\d")
 # A name may be indented: in free fields by any amount, in fixed ones within the first field.
 _NAME = re.compile(r" *(?!(?:THRU|YESA?|NO|BY|UM|ALPHA) *,)([A-Z]\w*)\*? *,| {0,7}([A-Z]\w{0,7})")
-_NUMBER = re.compile(r"-?[\d.][-+\d.ED]*")
+_NUMBER = re.compile(r"(?:-?[\d.]|\+\d*\.)[-+\d.ED]*")
 _FULL_FIELD = re.compile(r"(?:^|\t)[-+\w.]{8}\t")
 _CONTINUATION_MARK = re.compile(r"[+*](?![\d.]*\.).*")
 # Nastran needs no E before the sign of an exponent.

@@ -23,7 +23,7 @@ _NOTABLE_FORCE = 0.01  # of the largest axial force
 
 
 def without_bending(model: Model, ids: Collection[int]) -> str | None:
-    """Of bars and beams that have no points at which bending stress is found."""
+    """A doubt about bars and beams that have no points at which bending stress is found."""
     for card, _ in model.by_property(ids, *BARS):
         bends = card.name in ("PBAR", "PBEAM") and (card.real(3) or card.real(4))
         # A PBEAM may go straight on to its next station, whose line starts with a word.
@@ -36,7 +36,7 @@ def without_bending(model: Model, ids: Collection[int]) -> str | None:
 
 
 def misplaced_points(model: Model, ids: Collection[int]) -> str | None:
-    """Of library sections in MYSTRAN."""
+    """A doubt about library sections whose stress MYSTRAN gives at the wrong points."""
     for card, _ in model.by_property(ids, *BARS):
         if shape(card) in _WRONG_IN_MYSTRAN:
             return (
@@ -70,7 +70,7 @@ def _width(card: Card) -> float:
 
 
 def inside_solids(model: Model, ids: Collection[int], stresses: Stresses, by_mystran: bool) -> str | None:
-    """Of solids that cannot show bending, or give no stress at their corners."""
+    """A doubt about solids that cannot show bending, or give no stress at their corners."""
     without_corners = stresses.without(Place.SOLID_CORNER)
     for card, elements in model.by_property(ids, *SOLIDS):
         if any(model.elements[n].name == "CTETRA" and not model.elements[n].text(6) for n in elements):
@@ -93,7 +93,7 @@ def inside_solids(model: Model, ids: Collection[int], stresses: Stresses, by_mys
 
 
 def misbuckled(model: Model, forces: Table) -> str | None:
-    """Of a buckling factor in MYSTRAN, from the forces of the static subcase."""
+    """A doubt about a buckling factor in MYSTRAN, from the forces of the static subcase."""
     largest = np.abs(forces.values[:, 0]).max(initial=0)
     for card, elements in model.by_property(model.elements, *BARS, *RODS, "CSHEAR"):
         own = np.abs(forces.values[np.isin(forces.ids, elements)])

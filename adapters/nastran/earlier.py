@@ -1,4 +1,4 @@
-"""Which stored runs each revision of the adapter touches. The tests err on the side of a new run."""
+"""Which stored runs each revision of the adapter touches. In doubt, a run is made again."""
 
 import re
 from collections.abc import Mapping
@@ -9,10 +9,10 @@ from ..fe.revisions import EarlierRun, Revision
 from ..templating.dialect import FIELD_MARK
 from .bulk import cards, expand
 from .deck import Deck
-from .equivalents import for_mystran
+from .equivalents import for_mystran, spin_factor
 from .plain import grouped
 
-# Superelements, turned tables, and cards whose negative values it let pass.
+# Superelements, turned tables, and cards that may have held a negative value.
 _ANY_RESULT = re.compile(r"SUPER|SESET|SORT2|PCOMP|MAT(?:[2389]|11)\b")
 # The modes of components, the short EIGR, a lower bound, and mass that MYSTRAN leaves out.
 _FREQUENCIES = re.compile(r"QSET|EIGR\b|EIGRL(?! *,[^,\n]*, *(?:0?\.0*)? *,)|PSHEAR|SUBC[\s\S]*SUBC")
@@ -25,16 +25,16 @@ _MENDED_REFUSALS = re.compile(r"is damaged|would cut the line|SPC1|DECIMAL POINT
 _SHORT_OF_SURFACE = re.compile(r"PSHELL|PBARL|PBEAM|PSOLID")
 
 
-def _first(run: EarlierRun) -> Mapping[str, str] | None:
-    """It read superelements, laminates and more tables of modes, and raised the first doubts."""
+def _tables_and_laminates(run: EarlierRun) -> Mapping[str, str] | None:
+    """Voids a run with superelements, laminates or modes that may have been misread; adds the doubt of a stress."""
     text = re.sub(r"\$.*", "", run.deck.upper())
     if run.failure or not all(_was_read_rightly(output, text) for output in run.outputs.values()):
         return None
     return {name: doubt for name, output in run.outputs.items() if (doubt := _surface_doubt(output, text))}
 
 
-def _second(run: EarlierRun) -> Mapping[str, str] | None:
-    """It gave the solver a plain form of the deck, with equivalents for MYSTRAN, and read more kinds of card."""
+def _plain_form(run: EarlierRun) -> Mapping[str, str] | None:
+    """Voids a run whose deck the solver may have read otherwise than its plain form, or MYSTRAN mishandled."""
     deck = Deck.parse(run.deck)
     model, bulk = deck.model, re.split(r"BEGIN +BULK", re.sub(r"\$.*", "", run.deck.upper()))[-1]
     lines = [expand(line) for line in bulk.splitlines() if line.strip()]
@@ -53,7 +53,15 @@ def _second(run: EarlierRun) -> Mapping[str, str] | None:
     return None if run.failure and _MENDED_REFUSALS.search(run.failure) else {}
 
 
-REVISIONS: tuple[Revision, ...] = (_first, _second)
+def _spin_and_pressure(run: EarlierRun) -> Mapping[str, str] | None:
+    """Voids a run with unlike factors on an RFORCE, or other loads beside a PLOAD2 that has a THRU."""
+    deck = Deck.parse(run.deck)  # ValueError for walls that overlap
+    has_range = any(card.text(3) == "THRU" for card in cards(deck.bulk, "PLOAD2"))
+    is_spin_wrong = any(spin_factor(deck, card) is None for card in cards(deck.bulk, "RFORCE"))
+    return None if is_spin_wrong or (has_range and deck.model.has("PLOAD4?|FORCE[12]|MOMENT[12]")) else {}
+
+
+REVISIONS: tuple[Revision, ...] = (_tables_and_laminates, _plain_form, _spin_and_pressure)
 
 
 def _was_read_rightly(output: Output, text: str) -> bool:
@@ -65,7 +73,7 @@ def _was_read_rightly(output: Output, text: str) -> bool:
 
 
 def _surface_doubt(output: Output, text: str) -> str | None:
-    """Such a stress is the same today, but nobody compared it with the surface."""
+    """Such a stress is the same today, but was not compared with that at the surface."""
     if output.quantity != "stress" or not _SHORT_OF_SURFACE.search(text):
         return None
     return (

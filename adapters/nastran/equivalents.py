@@ -62,10 +62,7 @@ def _with_nodal_loads(deck: Deck) -> Deck:
         counts = Counter(element for card in pressures for element in loads.loaded_elements(card))
         are_plain = all(n == 1 and deck.model.elements[e].name in FLAT_SHELLS for e, n in counts.items())
         for card in pressures:
-            is_uniform = all(card.real(index, card.real(2)) == card.real(2) for index in (3, 4, 5))
-            is_taken = card.name == "PLOAD2" or (
-                card.text(0) == number and is_uniform and not any(card.fields[8:])
-            )
+            is_taken = card.name == "PLOAD2" or (card.text(0) == number and _is_plain_pressure(card))
             sets |= set() if are_plain and is_taken else {(card.name, card.text(0))}
         sets |= {(card.name, card.text(0)) for card in chosen if card.name in _UNKNOWN_LOADS}
 
@@ -86,14 +83,25 @@ def _with_nodal_loads(deck: Deck) -> Deck:
     return _noted(deck, card_pattern(*_UNKNOWN_LOADS, "PLOAD[24]").sub(nodal, deck.bulk), note)
 
 
+def _is_plain_pressure(pload4: Card) -> bool:
+    """Whether it is uniform, and has no direction of its own."""
+    first = pload4.real(2)
+    return all(pload4.real(index, first) == first for index in (3, 4, 5)) and not any(pload4.fields[8:])
+
+
+def spin_factor(deck: Deck, rforce: Card) -> float | None:
+    """The factor that LOAD cards put on an RFORCE; None if no speed can make up for it in all subcases."""
+    loads = Loads(deck.model)
+    selections = (loads.factors(deck.control.value(r"LOAD\b", n)) for n in deck.control.subcases)
+    factors = {found[rforce.text(0)] for found in selections if rforce.text(0) in found} or {1.0}
+    return factors.pop() if len(factors) == 1 and min(factors) > 0 else None
+
+
 def _with_radians(deck: Deck) -> Deck:
     """Nastran's RFORCE is in revolutions. MYSTRAN takes radians, and puts a LOAD card's factor on the speed."""
-    loads = Loads(deck.model)
 
     def converted(card: Card) -> dict[int, str]:
-        selections = (loads.factors(deck.control.value(r"LOAD\b", n)) for n in deck.control.subcases)
-        factors = {found[card.text(0)] for found in selections if card.text(0) in found}
-        factor = factors.pop() if len(factors) == 1 and min(factors) > 0 else 1.0
+        factor = spin_factor(deck, card) or 1.0
         return {3: nastran_real(2 * pi * card.real(3) / factor**0.5), 7: ""}
 
     note = "MYSTRAN reads the speed on RFORCE in radians per time, so it was converted from revolutions."

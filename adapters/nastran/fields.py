@@ -53,7 +53,7 @@ class Fields:
         return Selection(self._subcase(output), table, ids, sections, None if may_remesh else lambda: ids)
 
     def doubts(self, output: Output) -> list[str | None]:
-        """Those about a stress."""
+        """The doubts about a stress."""
         subcase = self._subcase(output)
         ids = self._ids(output, subcase, self._table(output, subcase))
         found = [doubts.without_bending(self._model, ids)]
@@ -84,7 +84,7 @@ class Fields:
         return found
 
     def _work(self, subcase: int) -> tuple[Table, Indices]:
-        """That of the load at each grid."""
+        """The work that the load does at each grid."""
         loads, motion = (self._printed.table(name, subcase) for name in ("load", "displacement"))
         grids, at_loads, at_motion = np.intersect1d(loads.ids, motion.ids, return_indices=True)
         if not grids.size or len(grids) < len(loads.ids):

@@ -20,18 +20,11 @@ from .bulk import Card
 from .control import Request
 from .deck import Deck
 from .f06 import MODE_SHAPES, Printed, read_f06, rows_by_mode
-from .model import BARS, RODS, SHELLS
+from .job import seems_mystran
+from .model import FORMS, first_grid
 from .requests import COMMANDS
 from .sections import LAMINATES, area_and_added_mass, plies
 from .solution import NastranSolution
-
-# By an element's name: its dimension, and the fields of its corners. Others count as points at their first grid.
-_GRIDS = {
-    **dict.fromkeys((*RODS, *BARS), (1, range(2, 4))),
-    **{name: (2, range(2, 5 if "TRIA" in name else 6)) for name in (*SHELLS, "CSHEAR")},
-    **{"CTETRA": (3, range(2, 6)), "CPENTA": (3, range(2, 8)), "CHEXA": (3, range(2, 10))},
-    "CONROD": (1, range(1, 3)),
-}
 
 
 class NastranHandover(NastranSolution):
@@ -40,7 +33,7 @@ class NastranHandover(NastranSolution):
     def solve_for_handover(self, outputs: Sequence[Output], keep: Callable[[], None]) -> None:
         self._keep = keep
         # MYSTRAN writes its .op2 file unasked, and takes POST as a request for another format.
-        needs_post = "mystran" not in " ".join(self._solver.words).lower()
+        needs_post = not seems_mystran(self._solver)
         self._deck = _with_plots(self._deck, needs_post)
         self._printed  # noqa: B018 (it runs the solver)
 
@@ -80,7 +73,8 @@ class NastranHandover(NastranSolution):
         sizes = np.full(len(names), np.nan)
         rows = defaultdict(list)
         for (number, element), section in zip(model.elements.items(), sections.tolist(), strict=True):
-            dimension, places = _GRIDS.get(element.name, (0, range(2, 3)))
+            dimension, corners, _ = FORMS.get(element.name, (0, [0], []))  # others count as points
+            places = [first_grid(element) + corner for corner in corners]
             with suppress(ValueError):  # not every kind of point has a grid there
                 rows[dimension, len(places)].append([number, section, *map(element.integer, places)])
             if dimension and not names[section] and (card := model.property_of(element)):

@@ -12,6 +12,7 @@ from rbdoflow.evaluation.audit import Finding
 
 from .bulk import Card, cards, real
 from .deck import Deck
+from .equivalents import spin_factor
 from .loads import LOAD_CARDS, Loads
 from .model import FLAT_SHELLS, SOLIDS, STRUCTURAL, is_linear_brick
 from .sections import is_symmetric, shape
@@ -169,6 +170,12 @@ def _known_faults(deck: Deck) -> Iterator[str]:
             yield (
                 f"MYSTRAN leaves out the thermal moments of {card.label}, which is not symmetric about its grids. "
                 "Model it with solids, or use another Nastran."
+            )
+    for card in cards(deck.bulk, "RFORCE"):
+        if spin_factor(deck, card) is None:
+            yield (
+                f"MYSTRAN squares the factor that a LOAD card puts on {card.label}, and these differ or are negative. "
+                "Give each subcase an RFORCE of its own."
             )
     if warped := too_warped(deck):
         yield f"{warped}, which can make MYSTRAN's default element far too soft. Add {REMEDY}."

@@ -45,16 +45,20 @@ class Job:
     findings: list[Finding]
 
 
+def seems_mystran(solver: Solver) -> bool:
+    """By the output of its last run in this process, or else by its name."""
+    return _is_mystran.get(tuple(solver.words), "mystran" in " ".join(solver.words).lower())
+
+
 def run_job(solver: Solver, deck: Deck, mode_shapes: bool = False) -> Job:
     """RunFailed unless the solver finished without an error.
 
     Only its output tells which solver a command starts. After a wrong guess, the deck is run again if it matters.
     """
-    key = tuple(solver.words)
-    guess = _is_mystran.get(key, "mystran" in " ".join(key).lower())
+    guess = seems_mystran(solver)
     ran = for_mystran(deck) if guess else deck
     printed, finished = _solve(solver, ran, mode_shapes)
-    _is_mystran[key] = printed.by_mystran
+    _is_mystran[tuple(solver.words)] = printed.by_mystran
     if printed.by_mystran != guess and (right := for_mystran(deck) if printed.by_mystran else deck) != ran:
         printed, finished = _solve(solver, ran := right, mode_shapes)
     if "FIELD FOR IN BLANK" in (printed.fatal or ""):

@@ -148,7 +148,7 @@ def _require_known(deck: Deck) -> None:
     is_preloaded = deck.solution == 103 and re.search(r"(?m)^ *STATSUB", str(deck.control))
     if is_preloaded or re.search(r"(?m)^ *(?:TEMP|[KM]2GG|P2G|SUBCOM|SYM)", str(deck.control)):
         raise ValueError("the case control does more than apply loads")
-    has_relief = any(card.text(0) == "INREL" and card.real(1) for card in cards(deck.bulk, "PARAM"))
+    has_relief = deck.model.has_inertia_relief
     is_displaced = any(card.real(3) or card.real(6) for card in cards(deck.bulk, "SPC"))
     if has_relief or is_displaced or model.has_parts or model.has_repeats or model.has(*_NOT_FOLLOWED):
         raise ValueError("the bulk data has supports, strains or masses that are not followed")

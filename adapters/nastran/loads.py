@@ -10,11 +10,11 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 
-from ..fe.shapes import EDGES, FACES, face_nodes, integration, shape_of
+from ..fe.shapes import FACES, face_nodes, integration, shape_of
 from . import mass
 from .axes import Axes
 from .bulk import Card, cards, id_list
-from .model import SHELLS, Model
+from .model import FORMS, SHELLS, SOLIDS, Model
 
 AT_A_GRID = ("FORCE", "FORCE1", "FORCE2", "MOMENT", "MOMENT1", "MOMENT2")
 PRESSURES = ("PLOAD", "PLOAD2", "PLOAD4")
@@ -30,7 +30,6 @@ LOAD_CARDS = (
     r"RFORCE\d",
     "SLOAD",
 )
-_CORNERS = {"CTETRA": 4, "CPENTA": 6, "CHEXA": 8}
 
 
 @dataclass(frozen=True)
@@ -109,7 +108,7 @@ class Loads:
             count = 3 if element.name.startswith("CTRIA") else 4
             count *= 2 if element.name in ("CTRIA6", "CQUAD8") and element.text(2 + count) else 1
             grids = [element.integer(2 + index) for index in range(count)]
-        elif element.name in _CORNERS and card.name == "PLOAD4":
+        elif element.name in SOLIDS and element.name in FORMS and card.name == "PLOAD4":
             grids = self._face_of_solid(element, card.integer(6), card.integer(7))
         else:
             raise ValueError(f"the pressure on {element.label} cannot be summed")
@@ -120,19 +119,16 @@ class Loads:
                 card, 8, 9, np.mean([self.axes.position(grid) for grid in grids], axis=0)
             )
             return self._on_face(grids, pressures, direction / np.linalg.norm(direction))
-        return self._on_face(grids, pressures, -1.0 if element.name in _CORNERS else 1.0)
+        return self._on_face(grids, pressures, -1.0 if element.name in SOLIDS else 1.0)
 
     def _face_of_solid(self, element: Card, first: int, other: int) -> list[int]:
         """The grids from `first` on, turning as seen from outside.
 
         `other` lies opposite `first` on a quadrilateral, and off the face of a tetrahedron.
         """
-        count = _CORNERS[element.name]
-        shape = shape_of(3, count)
-        grids = [element.integer(2 + index) for index in range(count + len(EDGES[shape].split()))]
-        if count > 4:  # Nastran lists the upright edges before those of the top
-            ring = count // 2
-            grids[-2 * ring :] = grids[-ring:] + grids[-2 * ring : -ring]
+        _, corners, midsides = FORMS[element.name]
+        count, shape = len(corners), shape_of(3, len(corners))
+        grids = [element.integer(2 + place) for place in (*corners, *midsides)]
         grids = grids if any(grids[count:]) else grids[:count]
         for index, letters in enumerate(FACES[shape].split()):
             rings = np.reshape([grids[k] for k in face_nodes(shape, len(grids), index)], (-1, len(letters)))

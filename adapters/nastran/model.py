@@ -18,6 +18,19 @@ SHELLS = (*FLAT_SHELLS, "CQUAD8", "CQUADR", "CTRIA6", "CTRIAR")
 SOLIDS = ("CHEXA", "CPENTA", "CTETRA", "CPYRAM")
 # The elements that have a size, a material and a stress that can be read.
 STRUCTURAL = (*RODS, *BARS, *SHELLS, *SOLIDS, "CSHEAR")
+# By element: its dimension, and the places of its corners and of its midside grids in the order of `shapes.EDGES`.
+FORMS: dict[str, tuple[int, list[int], list[int]]] = {
+    **dict.fromkeys((*RODS, *BARS), (1, [0, 1], [])),
+    **{name: (2, [0, 1, 2], [3, 4, 5] * (name == "CTRIA6")) for name in SHELLS if "TRIA" in name},
+    **{
+        name: (2, [0, 1, 2, 3], [4, 5, 6, 7] * (name == "CQUAD8"))
+        for name in (*SHELLS, "CSHEAR")
+        if "TRIA" not in name
+    },
+    "CTETRA": (3, [*range(4)], [*range(4, 10)]),
+    "CPENTA": (3, [*range(6)], [6, 7, 8, 12, 13, 14, 9, 10, 11]),
+    "CHEXA": (3, [*range(8)], [8, 9, 10, 11, 16, 17, 18, 19, 12, 13, 14, 15]),
+}
 # Every card that starts with C, but for those that are known to be something else.
 _ELEMENTS = r"C(?!ORD|BARAO|SET|SUP|AERO|AMP|LOAD|REEP|SSCHD|Y)\w+"
 POINT_MASSES = ("CONM1", "CONM2", "CMASS1", "CMASS2", "CMASS3", "CMASS4")
@@ -87,7 +100,15 @@ class Model:
     @property
     def mass_factor(self) -> float:
         """``PARAM,WTMASS``, by which the solver multiplies every mass."""
-        return next((card.real(1) for card in cards(self.bulk, "PARAM") if card.text(0) == "WTMASS"), 1.0)
+        return card.real(1) if (card := self.parameter("WTMASS")) else 1.0
+
+    @property
+    def has_inertia_relief(self) -> bool:
+        return bool((card := self.parameter("INREL")) and card.real(1))
+
+    def parameter(self, name: str) -> Card | None:
+        """The ``PARAM`` card of this name."""
+        return next((card for card in cards(self.bulk, "PARAM") if card.text(0) == name), None)
 
     def has(self, *names: str) -> bool:
         return next(cards(self.bulk, *names), None) is not None
@@ -135,10 +156,14 @@ class Model:
         return self.materials[number]
 
 
+def first_grid(element: Card) -> int:
+    """The field of an element's first grid. A CONROD has no property before it."""
+    return 1 if element.name == "CONROD" else 2
+
+
 def is_linear_brick(element: Card) -> bool:
     """Whether it is a hexahedron or a wedge with grids only at its corners."""
-    corners = {"CHEXA": 8, "CPENTA": 6}.get(element.name)
-    return corners is not None and not any(element.fields[2 + corners :])
+    return element.name in ("CHEXA", "CPENTA") and not any(element.fields[2 + len(FORMS[element.name][1]) :])
 
 
 def is_grounded(spring: Card) -> bool:

@@ -7,7 +7,7 @@ import numpy as np
 
 from rbdoflow.arrays import Array
 
-from ..fe.outputs import Output
+from ..fe.outputs import Output, highest_buckling_mode
 from ..fe.results import buckling_factors, only_case
 from .bulk import cards, edited
 from .deck import Deck
@@ -29,7 +29,7 @@ def with_complete_eigr(deck: Deck) -> Deck:
 
 def as_solved(deck: Deck, outputs: Sequence[Output]) -> Deck:
     """The deck that finds just the modes which the outputs need."""
-    count = max((max(output.modes) for output in outputs if output.result == "buckling_factor"), default=0)
+    count = highest_buckling_mode(outputs)
     return deck.with_lowest_modes(count) if count and deck.solution == 105 else with_complete_eigr(deck)
 
 

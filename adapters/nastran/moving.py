@@ -24,29 +24,16 @@ from .control import Request
 from .deck import Deck
 from .f06 import MODE_SHAPES, rows_by_mode
 from .job import run_job
-from .model import BARS, RODS, SHELLS, SOLIDS
+from .model import FORMS, SOLIDS, first_grid
 
 _SET_CARDS = ("SET1", "SET3")
 _LAYOUT = card_pattern("GRID", "GRDSET", r"C\w+", r"RBE\d", r"SPC\w*", *_SET_CARDS)
-# By element: its dimension, and the places of its corners and of its midside grids in the order of `shapes.EDGES`.
-_FORMS: dict[str, tuple[int, list[int], list[int]]] = {
-    **dict.fromkeys((*RODS, *BARS), (1, [0, 1], [])),
-    **{name: (2, [0, 1, 2], [3, 4, 5] * (name == "CTRIA6")) for name in SHELLS if "TRIA" in name},
-    **{
-        name: (2, [0, 1, 2, 3], [4, 5, 6, 7] * (name == "CQUAD8"))
-        for name in (*SHELLS, "CSHEAR")
-        if "TRIA" not in name
-    },
-    "CTETRA": (3, [*range(4)], [*range(4, 10)]),
-    "CPENTA": (3, [*range(6)], [6, 7, 8, 12, 13, 14, 9, 10, 11]),
-    "CHEXA": (3, [*range(8)], [8, 9, 10, 11, 16, 17, 18, 19, 12, 13, 14, 15]),
-}
 # By card, the fields that hold the size of a load.
 _LOADS = {"FORCE": (3,), "MOMENT": (3,), "PLOAD2": (1,), "PLOAD4": (2, 3, 4, 5), "GRAV": (2,)}
 # In a deck of only these cards, neither the size of the loads nor that of the moduli changes the modes.
 _PROPORTIONAL = "|".join(
     (
-        *_FORMS,
+        *FORMS,
         *_LOADS,
         r"GRID|GRDSET|CORD\w+|MAT1|PSHELL|PSOLID|PBARL?|PBEAML?|PROD|RBE\d|MPC|SPC1|SPCADD|LOAD",
     )
@@ -147,11 +134,11 @@ class MovableDeck:
     def _cells(self) -> Iterator[Cells]:
         kinds = defaultdict[tuple[int, int], dict[int, list[int]]](dict)
         for number, card in self._model.elements.items():
-            if card.name not in _FORMS:
+            if card.name not in FORMS:
                 if card.name in SOLIDS:
                     raise ValueError(f"the grids of a {card.name} cannot be moved")
                 continue
-            (dimension, corners, midsides), first = _FORMS[card.name], 1 if card.name == "CONROD" else 2
+            (dimension, corners, midsides), first = FORMS[card.name], first_grid(card)
             middles = [card.integer(first + place) for place in midsides]
             if any(middles) and not all(middles):
                 raise ValueError(f"{card.label} has only some of its midside grids")

@@ -20,7 +20,7 @@ _ELEMENTS = {
     "stress": (*STRUCTURAL, "CBEND", "CQUAD", "CQUADX", "CTRIAX", "CTRIAX6"),
     "force": (*RODS, *BARS, *SPRINGS, "CBEND", "CFAST", "CGAP", "CWELD"),
 }
-# At the surface means all over, whatever the deck prints.
+# `at: surface` selects everything, whatever the deck prints. A study cannot say so of a displacement, hence the copy.
 _EVERY_GRID = Output.model_validate({"result": "displacement"}).model_copy(update={"at": "surface"})
 
 

@@ -1,13 +1,17 @@
-"""Refuse a negative modulus, density or size. A far tail can give one, and MYSTRAN solves it quietly."""
+"""Refuse a negative modulus, mass or size, or walls that overlap.
 
-from collections.abc import Iterable
+A far tail can give one, and MYSTRAN solves it quietly.
+"""
+
+from collections.abc import Callable, Iterable
 
 from .bulk import Card, cards
 from .model import SHELLS
-from .sections import LAMINATES, LIBRARY, dimension_fields, further_stations, ply_fields
+from .sections import LAMINATES, LIBRARY, dimension_fields, further_stations, ply_fields, shape
 
 # The fields, counted from the card's id, that cannot be negative.
 _POSITIVE: dict[str, Iterable[int]] = {
+    "CONM2": (3,),
     "CONROD": (4, 5),
     "MAT1": (1, 2, 4),
     "MAT2": (1, 4, 6, 7),
@@ -22,6 +26,13 @@ _POSITIVE: dict[str, Iterable[int]] = {
     "PTUBE": (2, 3, 5),
     **dict.fromkeys(SHELLS, range(10, 14)),  # the thicknesses at the corners
 }
+# By shape, the least room that its dimensions leave between its walls, or for its wall.
+_HOLLOWS: dict[str | None, Callable[..., float]] = {
+    "TUBE": lambda outer, inner: outer - inner,
+    "TUBE2": lambda outer, wall: outer - wall,
+    "BOX": lambda b, h, flange, web: min(b - 2 * web, h - 2 * flange),
+    "BOX1": lambda b, h, top, bottom, right, left: min(b - right - left, h - top - bottom),
+}
 _LISTS = ("PBEAM", *LIBRARY, *LAMINATES)
 
 
@@ -31,6 +42,9 @@ def refuse_negative(bulk: str) -> None:
         for index in _positive_fields(card):
             if card.text(index).startswith("-") and card.real(index) < 0:
                 raise ValueError(f"{card.label} has the negative value {card.text(index)}")
+        for station in dimension_fields(card) if shape(card) in _HOLLOWS else ():
+            if all(map(card.text, station)) and _HOLLOWS[card.text(3)](*map(card.real, station)) < 0:
+                raise ValueError(f"the walls of {card.label} do not fit within its outline")
 
 
 def _positive_fields(card: Card) -> Iterable[int]:

@@ -1,14 +1,15 @@
 """The length, area or volume of elements, from the positions of their grids. Edges may be curved."""
 
 from collections.abc import Sequence
-from functools import cache
 
 import numpy as np
 
 from rbdoflow.arrays import Array
 
+from ..fe.shapes import integration
 from .axes import Axes
 from .bulk import Card
+from .model import first_grid
 
 # Corners are letters. An element lists its corners, then a grid for each edge in this order.
 _EDGES = {
@@ -42,10 +43,9 @@ def sizes(elements: Sequence[Card], axes: Axes) -> Array:
 
 def line_ends(element: Card, axes: Axes) -> list[tuple[int, Array]]:
     """The two grids of a rod or a bar, each with the offset of the element's end from it."""
-    first = 1 if element.name == "CONROD" else 2
     ends = []
     for end in (0, 1):
-        grid = element.integer(first + end)
+        grid = element.integer(first_grid(element) + end)
         offset = np.array([element.real(10 + 3 * end + axis) for axis in range(3)])
         if offset.any() and "O" in element.text(7):
             raise ValueError(f"the length of {element.label} cannot be worked out: its offsets use OFFT")
@@ -85,21 +85,5 @@ def _patch(points: dict[str, Array], face: str) -> tuple[Array, Array]:
     """At a face's integration points: the position, and the normal times its share of the area."""
     edges = [a + b for a, b in zip(face, face[1:] + face[0], strict=True)]
     nodes = np.stack([points[key] for key in (*face, *edges)], axis=1)
-    weights, values, along_u, along_v = _quadratic_shapes(len(face))
-    return values @ nodes, np.cross(along_u @ nodes, along_v @ nodes) * weights[:, None]
-
-
-@cache
-def _quadratic_shapes(corners: int) -> tuple[Array, Array, Array, Array]:
-    """Gauss weights, and the shape functions of a 6- or 8-node face with their two slopes at the points."""
-    outline = np.array([[0, 0], [1, 0], [0, 1]] if corners == 3 else [[0, 0], [1, 0], [1, 1], [0, 1]])
-    nodes = np.vstack([outline, (outline + np.roll(outline, -1, axis=0)) / 2])
-    p, q = np.array([[0, 0], [1, 0], [0, 1], [2, 0], [1, 1], [0, 2], [2, 1], [1, 2]][: len(nodes)]).T
-    line, line_weights = np.polynomial.legendre.leggauss(3)
-    u, v = (grid.reshape(-1, 1) for grid in np.meshgrid((line + 1) / 2, (line + 1) / 2))
-    weights = np.outer(line_weights, line_weights).ravel() / 4
-    if corners == 3:  # the square, with one side drawn together to a point
-        v, weights = v * (1 - u), weights * (1 - u[:, 0])
-    to_shapes = np.linalg.inv(nodes[:, :1] ** p * nodes[:, 1:] ** q)
-    terms = u**p * v**q
-    return weights, terms @ to_shapes, (p * terms / u) @ to_shapes, (q * terms / v) @ to_shapes
+    shapes, normals = integration(2, nodes)
+    return shapes @ nodes, normals

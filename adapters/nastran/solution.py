@@ -9,7 +9,7 @@ from rbdoflow.text import open_text
 
 from ..fe.branches import Selection
 from ..fe.derived import Follow
-from ..fe.outputs import Output
+from ..fe.outputs import Output, highest_buckling_mode
 from ..fe.solver import Solver
 from . import doubts, mass, modes
 from .deck import Deck
@@ -33,7 +33,7 @@ class NastranSolution:
         self._last = Printed()
         self._model, self._solver, self._requests = deck.model, solver, Requests(deck, outputs)
         self._deck = modes.with_complete_eigr(self._requests.deck)
-        self._modes = max((max(o.modes) for o in outputs if o.result == "buckling_factor"), default=0)
+        self._modes = highest_buckling_mode(outputs)
 
     def value(self, output: Output) -> float | list[float]:
         if output.kind.is_total:
@@ -113,7 +113,9 @@ class NastranSolution:
             count *= 4
             try:
                 printed = self._run(self._deck.with_lowest_modes(count))
-            except RunFailed:
+            except RunFailed as failure:
+                if "EIGENVALUE" not in str(failure):
+                    raise
                 break  # it has no more modes
         return printed
 

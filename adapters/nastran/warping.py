@@ -7,7 +7,6 @@ A plate of 8 x 10 elements whose corners' normals differ by 0.16 degrees vibrate
 import numpy as np
 
 from .axes import Axes
-from .bulk import cards
 from .deck import Deck
 
 REMEDY = "PARAM,QUAD4TYP,MITC4+"
@@ -16,7 +15,7 @@ _MOST_WARP, _MOST_WITH_K6ROT = 0.1, 0.5  # degrees
 
 def has_tied_shells(deck: Deck) -> bool:
     """Whether the deck asks for one of MYSTRAN's MITC elements."""
-    return any(card.text(0) == "QUAD4TYP" and "MITC" in card.text(1) for card in cards(deck.bulk, "PARAM"))
+    return bool((card := deck.model.parameter("QUAD4TYP")) and "MITC" in card.text(1))
 
 
 def too_warped(deck: Deck) -> str | None:
@@ -32,7 +31,7 @@ def too_warped(deck: Deck) -> str | None:
     sines, cosines = np.linalg.norm(np.cross(first, opposite), axis=2), np.abs((first * opposite).sum(axis=2))
     # A corner of 180 degrees has a normal of no meaning, so the lesser of the two diagonals' angles counts.
     warps = np.degrees(np.arctan2(sines, cosines)).min(axis=1)
-    has_drilling = any(card.text(0) == "K6ROT" and card.real(1) > 0 for card in cards(deck.bulk, "PARAM"))
+    has_drilling = bool((k6rot := deck.model.parameter("K6ROT")) and k6rot.real(1) > 0)
     if warps.max() <= (_MOST_WITH_K6ROT if has_drilling else _MOST_WARP):
         return None
     return f"{quads[warps.argmax()].label} is warped by {warps.max():.2g} degrees"

@@ -3,7 +3,6 @@
 import json
 import sys
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -16,7 +15,7 @@ from rbdoflow.files import plain, sha256_file
 from rbdoflow.study import Model, Study
 from rbdoflow.study.tokens import normal_form
 
-from ..imports import local_imports
+from ..imports import local_imports, located
 from ..templating.context import Context
 from ..templating.dialect import Dialect
 from ..templating.hooks import Hook
@@ -47,7 +46,7 @@ class PythonAdapter:
         self._parameters = {name: normal_form(name) for name in model.inputs}
         self._check_keys()
         with self._context.blame("function"):
-            path, self._name = _locate(options.function, study.directory.absolute())
+            path, self._name = located(options.function, study.directory.absolute())
             check_function(path.read_bytes(), path.name, self._name, tuple(self._parameters.values()))
             self._digests = {file: sha256_file(file) for file in local_imports(path)}
             self._in_process = (
@@ -110,13 +109,3 @@ class PythonAdapter:
                     raise ValueError(
                         "a vectorized model runs inside rbdoflow, where this cannot apply. Remove one"
                     )
-
-
-def _locate(reference: str, directory: Path) -> tuple[Path, str]:
-    file, _, name = (part.strip() for part in reference.replace("\\", "/").rpartition(":"))
-    if not file or not name.isidentifier():
-        raise ValueError(f"'{reference}' does not name a function. Write it as model.py:stresses")
-    for path in (directory / file, directory / f"{file}.py"):
-        if path.is_file():
-            return path, normal_form(name)
-    raise ValueError(f"there is no file '{file}' beside the study file")

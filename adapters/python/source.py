@@ -1,9 +1,9 @@
 """Check a model's function from its source alone: importing it may be slow, or crash."""
 
 import ast
-import difflib
-from collections.abc import Collection
 from functools import lru_cache
+
+from rbdoflow.study.spelling import suggest
 
 
 @lru_cache(maxsize=64)
@@ -16,7 +16,7 @@ def check_function(source: bytes, file: str, name: str, inputs: tuple[str, ...])
     bindings = [node for node in ast.walk(tree) if _bound(node) in (name, "*", "__getattr__")]
     if not bindings:
         functions = [node.name for node in tree.body if isinstance(node, ast.FunctionDef)]
-        raise ValueError(f"{file} has no function '{name}'{_hint(name, functions)}")
+        raise ValueError(f"{file} has no function '{name}'. {suggest(name, functions)}")
     # A decorator or an assignment can give it any signature.
     first, *others = bindings
     if not others and isinstance(first, ast.FunctionDef) and first.name == name and not first.decorator_list:
@@ -33,7 +33,9 @@ def _check_signature(function: ast.FunctionDef, inputs: tuple[str, ...]) -> None
     ]
     for name in inputs:
         if name not in names and not signature.kwarg:
-            raise ValueError(f"{function.name}() has no parameter for the input '{name}'{_hint(name, names)}")
+            raise ValueError(
+                f"{function.name}() has no parameter for the input '{name}'. {suggest(name, names)}"
+            )
     for argument in required:
         if argument.arg not in inputs:
             raise ValueError(f"{function.name}() needs '{argument.arg}'. Add it to the model's inputs")
@@ -45,8 +47,3 @@ def _bound(node: ast.AST) -> str | None:
     if isinstance(node, ast.alias):
         return node.asname or node.name
     return node.id if isinstance(node, ast.Name) and isinstance(node.ctx, ast.Store) else None
-
-
-def _hint(name: str, known: Collection[str]) -> str:
-    close = difflib.get_close_matches(name, known, 1)
-    return f". Did you mean '{close[0]}'?" if close else f". It has: {', '.join(known)}" if known else ""

@@ -127,7 +127,7 @@ class Context:
         return {"study_dir": str(self._directory), **self._constants()}
 
     def _names_read(self) -> frozenset[str]:
-        """By any template, or by the hook."""
+        """The names that any template or the hook reads."""
         return self.templates.names().union(self._arguments)
 
     def _constants(self) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from rbdoflow.evaluation.registry import content_hash
 from rbdoflow.files import files_under, sha256_file
 from rbdoflow.study.tokens import normal_form
 
-from ..imports import local_imports
+from ..imports import local_imports, located
 
 # One hook at a time: meshers keep global state, and so does the import system.
 _LOCK = threading.RLock()
@@ -31,19 +31,15 @@ class Hook:
     """
 
     def __init__(self, reference: str, directory: Path, data: Sequence[Path] = ()) -> None:
-        file, _, name = reference.rpartition(":")
-        if not file or not name.isidentifier():
-            raise ValueError(f"'{reference}' does not name a function. Write it as mesh.py:build")
-        if not (directory / file).is_file():
-            raise ValueError(f"there is no file '{file}' beside the study file")
-        files = tuple(local_imports(directory / file))
+        file, name = located(reference, directory)
+        files = tuple(local_imports(file))
         self.name = name
         self.digests = tuple(sha256_file(path) for path in files)
-        listed = (file for path in data for file in (path, *files_under(path)))
+        listed = (one for path in data for one in (path, *files_under(path)))
         self._module = _load(files, (*self.digests, *map(content_hash, filter(Path.is_file, listed))))
         function = getattr(self._module.main, name, None)
         if not callable(function):
-            raise ValueError(f"{file} has no function '{name}'")
+            raise ValueError(f"{file.name} has no function '{name}'")
         self._function: Callable[..., Any] = function
         parameters = inspect.signature(function).parameters.values()
         named = [p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
@@ -95,6 +91,15 @@ class _UserModule:
     def __init__(self, files: tuple[Path, ...]) -> None:
         self._files = {str(file) for file in files}
         self._folder = str(files[0].parent)
+        paths = (
+            f.relative_to(files[0].parent).with_suffix("")
+            for f in files[1:]
+            if f.is_relative_to(self._folder)
+        )
+        names = (path.parts[:depth] for path in paths for depth in range(1, len(path.parts) + 1))
+        # A second copy of rbdoflow would raise exceptions that the first does not know.
+        self._names = {".".join(parts) for parts in names if parts[0] != "rbdoflow"}
+        """Under which its files and their packages are imported."""
         self.main = ModuleType(f"rbdoflow_hook_{files[0].stem}")
         self.main.__file__ = str(files[0])
         self._modules = {self.main.__name__: self.main}
@@ -108,7 +113,9 @@ class _UserModule:
     def importable(self) -> Iterator[None]:
         """Let the file import its neighbours, for as long as it runs."""
         with _LOCK:
-            before, no_bytecode = set(sys.modules), sys.dont_write_bytecode
+            # The caller may have imported an earlier edit, or another file of the same name.
+            others = {name: sys.modules.pop(name) for name in self._names & sys.modules.keys()}
+            no_bytecode = sys.dont_write_bytecode
             sys.modules.update(self._modules)
             sys.path.insert(0, self._folder)
             sys.dont_write_bytecode = True  # cached bytecode misses an edit made within the same second
@@ -117,9 +124,9 @@ class _UserModule:
             finally:
                 sys.dont_write_bytecode = no_bytecode
                 sys.path.remove(self._folder)
-                for name in set(sys.modules) - before:
-                    if getattr(sys.modules.get(name), "__file__", None) in self._files:
-                        self._modules[name] = sys.modules.pop(name)
+                for name in (self._names | self._modules.keys()) & sys.modules.keys():
+                    self._modules[name] = sys.modules.pop(name)
+                sys.modules.update(others)
 
     def describe(self, error: BaseException) -> str:
         """The exception, after the last line of the user's code that it passed through."""

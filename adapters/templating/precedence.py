@@ -14,10 +14,10 @@ class ArithmeticParser(Parser):
     def parse(self) -> nodes.Template:
         tree = super().parse()
         for operation in tree.find_all(nodes.BinExpr):
-            last = operation.right
-            is_field = isinstance(last, nodes.Filter) and last.name in ("small", "large")
-            if is_field and operation.operator in ("*", "/", "-", "**"):
-                self.fail("a filter takes only the last term. Write {{ (2 * x) | small }}", last.lineno)
+            for side in (operation.left, operation.right):
+                is_field = isinstance(side, nodes.Filter) and side.name in ("small", "large")
+                if is_field and operation.operator in ("*", "/", "-", "**"):
+                    self.fail("a filter takes only the last term. Write {{ (2 * x) | small }}", side.lineno)
         return tree
 
     def parse_pow(self) -> nodes.Expr:

@@ -10,7 +10,8 @@ from rbdoflow.arrays import Array
 from rbdoflow.errors import ModelError
 from rbdoflow.study import Model
 
-from .batch import Gradients
+from .batch import Answers, Gradients
+from .store import Run
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,13 @@ class Assembler:
             for name, value in piece.outputs.items():
                 outputs[name][piece.rows] = value
         return outputs
+
+    def answers(self, count: int, runs: Mapping[int, Run], failure: str | None, gradients: bool) -> Answers:
+        """From the run of each row that has one."""
+        done = ((row, run) for row, run in runs.items() if run.failure is None)
+        pieces = [Piece(row, run.outputs, run.gradients or {}) for row, run in done]
+        outputs = self.outputs(count, pieces)
+        return Answers(outputs, self.gradients(count, pieces) if gradients else {}, failure, dict(runs))
 
     def gradients(self, count: int, pieces: Sequence[Piece]) -> Gradients:
         """Return the derivatives that every piece gives."""

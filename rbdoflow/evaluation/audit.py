@@ -51,6 +51,10 @@ class Auditable(Protocol):
         """Audit the model at one point. Each input among `variables` must change what the solver finds."""
         ...
 
+    def section_sizes(self, inputs: Mapping[str, Any]) -> Mapping[str, str]:
+        """By the name of each section, its numbers in the deck at this point. Empty if the deck cannot be read."""
+        ...
+
 
 class _AuditAsRun:
     """An adapter whose run is the audit of another. The audit's data take the place of the outputs."""

@@ -53,7 +53,7 @@ class _DeliveryRunner(Runner):
 
 
 class Deliverer:
-    """Delivers runs of the model that `ordinary` runs for the study, in its `store`."""
+    """Makes the runs whose decks are handed over. `ordinary` makes the model's other runs, in the same `store`."""
 
     def __init__(
         self, ordinary: StoredModel, adapter: Deliverable, store: RunStore, launcher: Launcher

@@ -25,6 +25,7 @@ from .functions import CallerFunction, Function, RememberedModel
 from .launcher import Launcher
 from .ledger import Ledger
 from .local import LocalLauncher
+from .points import with_arrays
 from .processes import Supervisor
 from .registry import build_adapter, fingerprint
 from .runner import Runner
@@ -147,6 +148,12 @@ class Evaluator:
         """Return the audit of the model at a batch of one point, as JSON data. The ledger counts no run."""
         point = self._batch(model, inputs).point(0)
         return self._auditors[model].audit(point, variables, most_runs)
+
+    def section_sizes(self, model: str, inputs: Mapping[str, Array]) -> Mapping[str, str]:
+        """Return the numbers that the model's deck gives each section at a batch of one point, with no run."""
+        adapter = self._adapters.get(model)
+        point = with_arrays(self._batch(model, inputs).point(0))
+        return adapter.section_sizes(point) if isinstance(adapter, Auditable) else {}
 
     @property
     def store(self) -> Path | None:
@@ -295,9 +302,7 @@ class Evaluator:
             return self._fingerprints.get(name), {one: constants.get(one) for one in inputs}
 
         if identity(name) == identity(fine_name(name)):
-            message = (
-                "changes nothing that the model reads. A function reads only the constants among its inputs"
-            )
+            message = "changes nothing that the model reads. A function sees a constant only among its inputs"
             raise self.study.error(("models", name, "fine"), message)
 
     def _prepare(self, model: Model, launcher: str) -> StoredModel | VectorizedModel | RememberedModel:

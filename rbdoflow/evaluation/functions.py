@@ -14,7 +14,7 @@ from rbdoflow.study import Model, Study
 from rbdoflow.study.tokens import normal_form
 
 from .adapter import Result, RunFailed
-from .assembly import Assembler, Piece
+from .assembly import Assembler
 from .batch import Answers, Batch
 from .ledger import Ledger
 from .points import failure_message, key_digests, with_arrays
@@ -90,20 +90,17 @@ class RememberedModel:
         name, fingerprint = self._model.name, self._function.fingerprint
         asked = {row: blank_run(name, fingerprint, batch.point(row)) for row in batch.defined().tolist()}
         ledger.note_digests(key_digests(*(blank.key for blank in asked.values())))
-        pieces, failure = [], None
-        for row, blank in asked.items():
+        failure = None
+        for blank in asked.values():
             if blank.key not in self.runs:
                 self.runs[blank.key] = self._run(blank)
             run = self.runs[blank.key]
-            if run.failure is None:
-                pieces.append(Piece(row, run.outputs, run.gradients or {}))
-            else:
+            if run.failure is not None:
                 failure = failure_message(name, run.inputs, run.failure)
                 if not run.is_collapse(self._model.on_divergence):
                     ledger.note_failures(key_digests(run.key), failure)
-        slopes = self._assembler.gradients(batch.count, pieces) if gradients else {}
         runs = {row: self.runs[blank.key] for row, blank in asked.items()}
-        return Answers(self._assembler.outputs(batch.count, pieces), slopes, failure, runs)
+        return self._assembler.answers(batch.count, runs, failure, gradients)
 
     def given(self, keys: Sequence[str], ledger: Ledger) -> list[Run]:
         """Return those of the remembered runs that have succeeded. The ledger never counts them."""

@@ -1,4 +1,4 @@
-"""Count the distinct points at which a study asked for the true model.
+"""The account of a study's runs: the distinct points that it asked for, and what the runs there had to report.
 
 The count is of questions, not of answers that had to be computed, so it is the same with a warm or a
 cold run store and however often the study was interrupted. Each stage saves its own part.

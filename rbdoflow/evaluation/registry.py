@@ -1,6 +1,5 @@
 """Find a model's adapter, and sum up all that decides its results."""
 
-import difflib
 import os
 from functools import cache, lru_cache
 from importlib.metadata import EntryPoint, entry_points
@@ -8,6 +7,7 @@ from pathlib import Path
 
 from rbdoflow.files import files_under, sha256_file
 from rbdoflow.study import Model, Study
+from rbdoflow.study.spelling import suggest
 
 from .adapter import Adapter
 from .store import digest
@@ -23,8 +23,7 @@ def build_adapter(model: Model, study: Study) -> Adapter:
         _installed.cache_clear()  # It may have been installed since we last looked.
     key, installed = ("models", model.name, "adapter"), _installed()
     if model.adapter not in installed:
-        close = difflib.get_close_matches(model.adapter, installed, n=1)
-        advice = f"Did you mean '{close[0]}'?" if close else f"Installed: {', '.join(sorted(installed))}."
+        advice = suggest(model.adapter, sorted(installed))
         raise study.error(key, f"unknown adapter '{model.adapter}'. {advice}")
     try:
         adapter_class = installed[model.adapter].load()

@@ -9,7 +9,7 @@ from typing import Any
 from rbdoflow.errors import ModelError
 from rbdoflow.study import Model
 
-from .assembly import Assembler, Piece
+from .assembly import Assembler
 from .batch import Answers, Batch
 from .ledger import Ledger
 from .points import describe, failure_message, key_digests
@@ -42,13 +42,9 @@ class StoredModel:
         runs = self.obtain(blanks, ledger, gradients)
         # In the order asked, not in the order finished: the record must not depend on timing.
         failures = [self._record(runs[key], ledger) for key in blanks]
-        found = [(row, runs[blank.key]) for row, blank in asked.items()]
-        pieces = [Piece(row, run.outputs, run.gradients or {}) for row, run in found if run.failure is None]
-        return Answers(
-            self.assembler.outputs(batch.count, pieces),
-            self.assembler.gradients(batch.count, pieces) if gradients else {},
-            next(filter(None, reversed(failures)), None),
-            dict(found),
+        found = {row: runs[blank.key] for row, blank in asked.items()}
+        return self.assembler.answers(
+            batch.count, found, next(filter(None, reversed(failures)), None), gradients
         )
 
     def given(self, keys: Sequence[str], ledger: Ledger) -> list[Run]:

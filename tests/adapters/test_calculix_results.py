@@ -6,6 +6,8 @@ import re
 import numpy as np
 import pytest
 from pytest import approx
+from rbdoflow.adapters.calculix.deck import Deck
+from rbdoflow.adapters.calculix.progress import share_of_load
 from support.calculix_decks import STEEL, Grid, beam, bent_strip, plain_ccx, static, strip
 from support.decks import solver_model
 
@@ -315,3 +317,68 @@ def test_the_lowest_frequency_of_all_nodal_diameters(tmp_path):
     model = calculix(tmp_path, deck, mode(1))
     assert model.run()["f"] == by_diameter[1] < by_diameter[0]
     assert "diameters 0 to 2 of 0 to 3" in model.warnings
+
+
+WEIGHED = "*DLOAD\nEALL, GRAV, 1e6, 0, 0, -1\n"
+WEIGHT = 100 * 10 * 4 * 7.85e-9 * 1e6
+
+
+@pytest.mark.parametrize("kind", ["C3D8", "C3D20R", "S4", "S8R"])
+def test_a_reaction_includes_the_load_on_the_held_nodes(tmp_path, kind):
+    model = calculix(tmp_path, strip(kind, 2)[0] + static(WEIGHED), {"r": total("z")})
+    assert model.run()["r"] == approx(WEIGHT, rel=2e-3)
+    assert "lacks" not in model.warnings
+
+
+def test_the_load_on_the_held_nodes_follows_the_time_within_a_step(tmp_path):
+    deck = (
+        BAR
+        + static(WEIGHED, ", NLGEOM")
+        + static(f"0.25, 1, 1e-5, 0.25\n{WEIGHED}".replace("1e6", "3e6"), ", NLGEOM")
+    )
+    half_way = total("z") | {"step": 2, "time": 0.5}
+    assert calculix(tmp_path, deck, {"r": half_way}).run()["r"] == approx(2 * WEIGHT, rel=2e-3)
+
+
+def test_a_reaction_in_a_dynamic_step_warns_of_the_load_that_it_lacks(tmp_path):
+    deck = f"{BAR}*STEP\n*DYNAMIC\n1e-4, 1e-3\n{WEIGHED}*END STEP\n"
+    model = calculix(tmp_path, deck, {"r": total("z") | {"time": "worst"}})
+    model.run()
+    assert "lacks any load that acts on the held nodes" in model.warnings
+
+
+def test_the_axial_stress_of_a_box_with_unequal_walls_has_no_bending(tmp_path):
+    deck = beam(section="BOX\n10, 10, 2, 1, 0.5, 1", cells=1) + static("*CLOAD\nTIP, 2, 100\n")
+    outputs = {"s": {"result": "stress", "component": "axial", "element": 1}}
+    assert calculix(tmp_path, deck, outputs).run()["s"] == approx(0, abs=0.2)
+
+
+def test_a_model_whose_supports_a_later_step_releases_is_singular(tmp_path):
+    deck = BAR + static("*CLOAD\nTIP, 1, 1\n") + static("*BOUNDARY, OP=NEW\nROOT, 1\n*CLOAD\nTIP, 3, 1\n")
+    outputs = {"u": {"result": "displacement", "reduce": "max", "step": 2}}
+    assert "singular" in calculix(tmp_path, deck, outputs).failure()
+
+
+@pytest.mark.parametrize(("dip", "is_doubted"), [(-0.9, True), (0.5, False)])
+def test_a_least_value_that_was_negative_during_its_step_is_a_doubt(tmp_path, dip, is_doubted):
+    deck = f"{BAR}*AMPLITUDE, NAME=A\n0, 0, 0.5, {dip}, 1, 1\n*STEP, NLGEOM\n*STATIC, DIRECT\n0.25, 1\n"
+    deck += "*CLOAD, AMPLITUDE=A\nTIP, 1, 100\n*END STEP\n"
+    model = calculix(tmp_path, deck, {"u": STRETCH | {"reduce": "min", "set": "TIP"}})
+    assert model.run()["u"] > 0
+    assert ("Add time: worst" in model.doubts) == is_doubted
+
+
+def test_an_amplitude_in_total_time_counts_an_earlier_heat_step():
+    deck = f"{CONDUCTING}*AMPLITUDE, NAME=A, TIME=TOTAL TIME\n0, 0, 1, 0, 1.2, 0.9, 2, 1\n"
+    deck += "*STEP\n*HEAT TRANSFER, STEADY STATE\n1, 1\n*END STEP\n" + static(
+        "*CLOAD, AMPLITUDE=A\nTIP, 1, 1\n"
+    )
+    assert share_of_load(Deck.parse(deck), 2, 0.2) == approx(0.9)
+
+
+@pytest.mark.parametrize(
+    "card", ["*PLASTIC\n-5, 0\n", "*ELASTIC, TYPE=ENGINEERING CONSTANTS\n1, 1, 1, 0.3, 0.3, 0.3, 1, 1\n-5\n"]
+)
+def test_a_negative_yield_stress_or_shear_modulus_is_refused(card):
+    with pytest.raises(ValueError, match="negative value -5"):
+        Deck.parse(BAR + card + static(PULL))

@@ -3,6 +3,7 @@
 import json
 import shutil
 import sys
+from types import ModuleType
 
 import pytest
 from pytest import approx
@@ -214,6 +215,22 @@ def test_a_hook_prepares_data_gives_outputs_and_rejects_points(tmp_path):
     assert "mesh.py:4: ValueError: stiffeners cross" in model.failure(x=-1)
     (tmp_path / "helper.py").write_text(HOOK["helper.py"].replace("x * x", "x + x"))
     assert model.run(x=3)["y"] == 12
+
+
+def test_a_hook_gets_its_own_neighbours_whatever_was_imported_before(tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "plain", stale := ModuleType("plain"))
+    source = "import plain\nfrom lib import helper\ndef build():\n    return {'a': plain.K + helper.K}"
+    for k in (1, 2):
+        files = {"mesh.py": source, "plain.py": "K = 10", "lib/helper.py": f"K = {k}"}
+        assert copying(tmp_path / str(k), "{{ a }}", files=files, prepare="mesh.py:build").run() == {
+            "y": 10 + k
+        }
+    assert sys.modules["plain"] is stale and "lib" not in sys.modules
+
+
+def test_arithmetic_on_a_field_is_refused(tmp_path):
+    with pytest.raises(StudyError, match="only the last term"):
+        copying(tmp_path, "{{ x | small * 2 }}").run()
 
 
 def test_a_hook_takes_names_as_python_spells_them(tmp_path):

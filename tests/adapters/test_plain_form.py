@@ -2,6 +2,8 @@
 
 import pytest
 from pytest import approx
+from rbdoflow.adapters.nastran.bulk import cards
+from rbdoflow.adapters.nastran.signs import refuse_negative
 from support import calculix_theory as ccx
 from support import nastran_theory as bdf
 from support.calculix_decks import static
@@ -138,3 +140,28 @@ def test_a_solver_s_warning_is_passed_on_once(tmp_path, adapter, case, warning):
     model = fixed_model(adapter, tmp_path, case[0], {"y": case[1]})
     model.run()
     assert model.warnings.count(warning) == 1
+
+
+@pytest.mark.needs("mystran")
+def test_a_pressure_on_a_range_of_elements_does_not_hide_a_combined_one(tmp_path):
+    loads = "LOAD,1,1.,1.,2,1.,3\nPLOAD2,2,0.1,1,THRU,10\nPLOAD4,3,1,0.2,,,,THRU,10\n"
+    deck = bdf.deck(bdf.sheet(load="") + bdf.SHELL + bdf.SOFT + loads)
+    found = fixed_model("nastran", tmp_path, deck, {"y": bdf.most("z")}).run()
+    assert found["y"] == approx(bdf.BENT * 3 / 8, rel=0.02)
+
+
+@pytest.mark.needs("mystran")
+def test_a_spin_that_a_load_card_reverses_is_a_doubt(tmp_path):
+    deck = bdf.deck(bdf.ROD + "LOAD,1,1.,-1.,2\nRFORCE,2,1,,1.,0.,0.,1.\n")
+    assert "squares the factor" in fixed_model("nastran", tmp_path, deck, {"y": bdf.STRESS}).audit()
+
+
+def test_a_line_may_run_on_with_a_plus_sign():
+    (card,) = cards("PBAR,1,1,1.,2.,3.,4.,0.,,+5.0\n", "PBAR")
+    assert card.real(8) == 5
+
+
+@pytest.mark.parametrize("section", ["TUBE\n,1.,1.2", "TUBE2\n,1.,1.5", "BOX\n,1.,1.,.9,.1"])
+def test_walls_that_do_not_fit_are_refused(section):
+    with pytest.raises(ValueError, match="walls of PBARL 2"):
+        refuse_negative(f"PBARL,2,1,,{section}\n")

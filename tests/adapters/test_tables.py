@@ -18,6 +18,8 @@ TABLES = {
     "bars": "| step | load |\n|---|---|\n| 1 | 0.5 |\n| 2 | -12.5 |\n",
     "columns that touch": "step load\n 1.0D+00 5.0D-01\n 2.0D+00-1.25D+01\n",
     "a page break": "step load\n1 0.5\nstep load\n2 -12.5\n",
+    "numbered pages": "RUN A  PAGE 9\nstep load\n1 0.5\n\fRUN A PAGE 10\nstep load\n2 -12.5\n",
+    "a total": "step load\n1 0.5\n2 -12.5\nTotal -12\n",
     "a column of words": "step load state\n1 0.5 elastic\n2 -12.5 plastic\n",
 }
 
@@ -35,6 +37,11 @@ def test_a_column_is_found_by_its_number_or_its_header(form, column):
         ("1 0.5\nno convergence\n2 0.7\n", 2, "line 2, 'no convergence', is no row"),
         ("1 0.5\n2 0.7x\n", 2, "'0.7x' in line 2 is not a number"),
         ("1 0.5 3\n2.1.4 ? ?\n", 2, "line 2"),
+        ("1 0.5\n * 2 9.0\n", 2, "line 2"),
+        ("1 0.5\n*2 9.0\n", 2, "line 2"),
+        ("F 1 9.0\n2 0.5\n", 2, "line 1"),
+        ("id s u\n1 ERR ERR\n2 3.0 4.0\n", "s", "line 2"),
+        ("id,s\n1,2.0\n,9.0\n", "s", "line 3"),
         ("1 0.5\n", 3, "2 column"),
         ("step load\n1 0.5\n", "force", "headers are step, load"),
         ("u [mm]  u [in]\n1 0.04\n", "u", "both headed"),
@@ -58,8 +65,9 @@ def test_a_model_reduces_a_column(tmp_path):
     assert list(found.pop("whole")) == [1, 2] and list(found.values()) == [0.5, -12.5, 12.5, -12]
 
 
-def test_an_overflow_in_the_column_fails_the_run_though_it_is_not_the_peak(tmp_path):
-    failure = printing(tmp_path, "1 0.5\n2 ******\n", y={"column": 2, "reduce": "max"}).attempt()[1]
+@pytest.mark.parametrize("row", ["2 ******", "-nan(ind) -nan(ind)"])
+def test_an_overflow_in_the_column_fails_the_run_though_it_is_not_the_peak(tmp_path, row):
+    failure = printing(tmp_path, f"1 0.5\n{row}\n", y={"column": 2, "reduce": "max"}).attempt()[1]
     assert "'y'" in failure
 
 
