@@ -33,11 +33,7 @@ def risk_shares(summary: Record) -> list[Bar]:
     system = summary.get("system") or {}
     shares = system.get("shares") or {}
     if not shares and system.get("kind") != "parallel":
-        pfs = {
-            row.label: row.check.get("pf") or row.entry.get("pf") or 0.0
-            for row in findings(summary)
-            if not row.overall
-        }
+        pfs = {row.label: row.leading_pf for row in findings(summary) if not row.overall}
         total = sum(pfs.values())
         shares = {label: pf / total for label, pf in pfs.items()} if total else {}
     return _largest([Bar(label, share or 0.0) for label, share in shares.items()]) if len(shares) > 1 else []

@@ -8,14 +8,13 @@ from enum import Enum
 from statistics import NormalDist
 from typing import Any
 
+from rbdoflow.methods.check.verdict import CONFIRMING
 from rbdoflow.report.words import MISSING, index, probability
 
 Record = Mapping[str, Any]
 
 # An unchecked index may fall this far below its target before it is called a miss.
 BETA_SLACK = 0.01
-# A sampled pf above this multiple of its target is not called met, however wide its interval.
-PF_SLACK = 1.1
 # A search that finds no limit surface ends at about 37, where floating-point probabilities do.
 NO_SURFACE = 36.0
 
@@ -77,8 +76,13 @@ class Finding:
 
     @property
     def leading_beta(self) -> float | None:
+        """The check's, or where there is none the analysis's. A failure that the check finds certain has none."""
+        return self.beta if self.sampled is None and self.check.get("pf") != 1 else self.sampled
+
+    @property
+    def leading_pf(self) -> float:
         """The check's, or where there is none the analysis's."""
-        return self.beta if self.sampled is None else self.sampled
+        return next((pf for pf in (self.check.get("pf"), self.entry.get("pf")) if pf is not None), 0.0)
 
     @property
     def standing(self) -> Standing:
@@ -91,10 +95,10 @@ class Finding:
             return Standing.SHORT if short else Standing.UNCHECKED
         if self.check.get("meets_target") is None:
             return Standing.UNDECIDED
+        if (self.check.get("upper") or 0.0) > (pf_of(self.target - CONFIRMING - 1e-9) or 0.0):
+            return Standing.LOOSE  # only a result that an early release has stored calls that met
         if self.excess(self.check.get("lower")) > 1:
             return Standing.JUST_SHORT
-        if self.excess(self.check.get("pf")) > PF_SLACK:
-            return Standing.LOOSE
         return Standing.CLOSE if self.excess(self.check.get("upper")) > 1 else Standing.MET
 
     def excess(self, pf: float | None) -> float:

@@ -97,7 +97,9 @@ def _findings(summary: Record) -> list[tuple[str, str]]:
 
 def _estimates(estimates: Sequence[what_if.Estimate], prefix: str, most: int) -> str:
     known = [f"{prefix}{one.label}: {one.change}" for one in estimates if one.change]
-    return f"{_few(known, most)}  (the objective; estimates)" if known else ""
+    unknown = _few([one.label for one in estimates if not one.change])
+    note = f"; none for {unknown}" if unknown else ""
+    return f"{_few(known, most)}  (the objective; estimates{note})" if known else ""
 
 
 def key_figures(summary: Record) -> list[tuple[str, str]]:

@@ -1,9 +1,6 @@
 """report.html: one file that needs no network and runs no script."""
 
 import functools
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from pathlib import Path
 from typing import Any
 
 import jinja2
@@ -14,30 +11,13 @@ from rbdoflow.report.findings import Record, check_notes, findings, pf_of, worst
 from rbdoflow.report.fresh_runs import fresh_run_plots
 from rbdoflow.report.part import pictures
 from rbdoflow.report.probability_plot import probability_plots
+from rbdoflow.report.results import Results
 from rbdoflow.report.scene import BANDS
 from rbdoflow.report.spreads import spreads
 from rbdoflow.report.verdict import Verdict, sweep_verdict, verdict
 
 # Limit states shown before the fold, and those whose importance factors are drawn.
 ROWS, MODES = 12, 24
-
-
-@dataclass(frozen=True)
-class Results:
-    """All that a report shows. A summary whose status is None is that of an unfinished study.
-
-    `history` holds the update records in order; a row of `sweep` has `values`, `folder`, `summary`
-    and `history`. The `handover` names the delivered runs within the run `store`, which pictures are drawn from.
-    """
-
-    summary: Record
-    history: Sequence[Record] = field(default_factory=list)
-    provenance: Record | None = None
-    design_space: Record | None = None
-    failures: Sequence[str] = field(default_factory=list)
-    sweep: Sequence[Record] | None = None
-    handover: Record = field(default_factory=dict)
-    store: Path | None = None
 
 
 def render(results: Results) -> str:
@@ -81,12 +61,15 @@ def render(results: Results) -> str:
 def render_overview(summary: Record) -> str:
     """Return the verdict and the main figures as a piece of HTML, for a notebook."""
     if points := summary.get("sweep"):
-        outcome = Verdict("neutral", words.counted(len(points), "point"), summary.get("reason") or "")
-        header = (*points[0]["values"], "status", "objective")
+        confirmed = sum(bool(point.get("confirmed")) for point in points)
+        headline = f"{words.counted(len(points), 'point')}, {confirmed:,} confirmed"
+        outcome = Verdict("neutral", headline, summary.get("reason") or "")
+        header = (*points[0]["values"], "status", "confirmed", "objective")
         rows = [
             (
                 *map(words.setting, point["values"].values()),
                 point["status"],
+                "yes" if point.get("confirmed") else "no",
                 words.number(point["objective"], 6),
             )
             for point in points

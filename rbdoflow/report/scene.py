@@ -47,7 +47,7 @@ class Scale:
         return cls(float(known.min()), float(known.max())) if known.size else cls(0.0, 0.0)
 
     def bands(self, values: Array) -> Indices:
-        """One past the last where there is no value. If all are equal, they take the middle of the scale."""
+        """One past the last where there is no value. If all are equal, they take a low band of the scale."""
         span = self.highest - self.lowest
         shares = (values - self.lowest) / span if span > 1e-6 * abs(self.highest) else values * 0 + 0.25
         return np.where(

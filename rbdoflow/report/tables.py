@@ -9,7 +9,7 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from rbdoflow.report.findings import Record, worst_beta
-from rbdoflow.report.page import Results
+from rbdoflow.report.results import Results
 from rbdoflow.report.verdict import verdict
 from rbdoflow.report.words import elements
 

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from rbdoflow.methods.check.solver import UNEXPLORED
+from rbdoflow.methods.check.surface_test import METHOD
+from rbdoflow.methods.check.verdict import CONFIRMING
 from rbdoflow.report.findings import Finding, Record, Standing, beta_of, findings
 from rbdoflow.report.words import counted, index, number, probability
 
@@ -31,7 +33,7 @@ class Verdict:
 def is_confirmed(summary: Record) -> bool:
     """Whether the study converged, every target's check says that it is met, and there is no doubt."""
     targets = [row for row in findings(summary) if row.target is not None]
-    is_met = all(row.check.get("meets_target") is True for row in targets)
+    is_met = all(row.standing.tone == "good" for row in targets)
     return summary.get("status") == "converged" and is_met and not summary.get("doubts")
 
 
@@ -50,7 +52,7 @@ def verdict(summary: Record) -> Verdict:
     if doubtful := [row for row in targets if row.standing.tone == "caution"]:
         return Verdict("caution", f"{done}, but {_share(doubtful, targets)} not confirmed", _doubt(doubtful))
     subject = {1: "the target", 2: "both targets"}.get(len(targets), f"all {len(targets):,} targets")
-    rests_on_runs = any(row.check.get("method") == "surrogate_importance_sampling" for row in targets)
+    rests_on_runs = any(row.check.get("method") == METHOD for row in targets)
     detail = "\n".join([_confirmation(targets), *[_ASSUMPTION] * rests_on_runs])
     return Verdict("good", f"{done}, and sampling confirms {subject}", detail)
 
@@ -82,7 +84,7 @@ def _share(some: Sequence[Finding], targets: Sequence[Finding]) -> str:
 
 def _worst_miss(missed: Sequence[Finding]) -> str:
     def excess(row: Finding) -> float:
-        return row.excess(row.check.get("pf") or row.entry.get("pf"))
+        return row.excess(row.leading_pf)
 
     worst = max(missed, key=excess)
     source, beta = ("sampling", worst.sampled) if worst.check else ("the analysis", worst.beta)
@@ -115,7 +117,7 @@ def _confirmation(targets: Sequence[Finding]) -> str:
         most = max((row.target or 0.0) - (beta_of(row.check["upper"]) or 0.0) for row in short)
         return (
             f"On the true model, {_share(short, targets)} just short: the whole 95% interval misses, but by at most"
-            f" {most:.3f} in beta, which is within the allowance of 0.05."
+            f" {most:.3f} in beta, which is within the allowance of {CONFIRMING}."
         )
     close = [row for row in targets if row.standing is Standing.CLOSE]
     if not close:

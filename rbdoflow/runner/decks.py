@@ -21,7 +21,8 @@ def write_decks(folder: Path, labels: Sequence[str], cores: int, launcher: str) 
     """Write the deck at the means, and that at the MPP of these limit states or else of all."""
     place = locate(folder)
     plan = provenance.replan(place.root, place.provenance, launcher)
-    if plan.digest != place.provenance["digest"] and not provenance.has_same_files(plan, place.provenance):
+    is_same = plan.digest == place.provenance["digest"]
+    if not is_same and not provenance.is_from_other_version(plan, place.provenance):
         raise StudyError("The study or its files have changed since these results. Run it again first.")
     problems = []
     with ExitStack() as stack:

@@ -72,7 +72,7 @@ def study_text(adapter: str, draft: Draft) -> str:
 
 
 def _example(draft: Draft, model: DraftModel) -> _Example:
-    """A capacity comes first. Among several decks, one that finds modes is there for those."""
+    """The example limit state: on a capacity if there is one. Among several decks, on modes before stress."""
     is_alone = len(draft.models) == 1
     kinds = (
         list(_LIMITS) if is_alone else ["reaction", "load_factor", "buckling_factor", "frequency", *_LIMITS]

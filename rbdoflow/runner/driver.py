@@ -11,8 +11,8 @@ from pathlib import Path
 from rbdoflow.errors import RbdoflowError, StudyError
 from rbdoflow.evaluation.slurm.allocation import node_cores
 from rbdoflow.evaluation.slurm.commands import require_version
-from rbdoflow.report.page import Results
 from rbdoflow.report.progress import Progress
+from rbdoflow.report.results import Results
 from rbdoflow.runner import signals, stage_jobs
 from rbdoflow.runner.entry import DRIVEN
 from rbdoflow.runner.idle_cores import idle_cores_note

@@ -12,7 +12,6 @@ from rbdoflow.report.progress import in_flight_words, waiting_words
 from rbdoflow.runner import lock, outcome
 from rbdoflow.stages import products, provenance, records, results
 from rbdoflow.stages.plan import STORE
-from rbdoflow.version import __version__
 
 
 @dataclass(frozen=True)
@@ -38,7 +37,7 @@ def _current_results(place: Place) -> tuple[results.Results, str | None]:
         plan = provenance.replan(place.root, place.provenance)
         if plan.digest == place.provenance["digest"]:
             return found, None
-        if version != __version__ and provenance.has_same_files(plan, place.provenance):
+        if provenance.is_from_other_version(plan, place.provenance):
             mark = f"from rbdoflow {version}"
             doubt = (
                 f"These results are from rbdoflow {version}. Running the study again redoes its stages from the"

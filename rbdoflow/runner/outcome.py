@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from rbdoflow.errors import NO_ROOM, StudyError
 
 if TYPE_CHECKING:
-    from rbdoflow.report.page import Results
+    from rbdoflow.report.results import Results
 
 _WRONG_PLACE = (
     errno.EACCES,

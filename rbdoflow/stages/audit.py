@@ -1,29 +1,24 @@
 """Audit a study's decks at one design: at the start for `rbdoflow check`, and at the end of a study."""
 
 from collections.abc import Mapping
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from rbdoflow.arrays import Array
 from rbdoflow.errors import ModelError
-from rbdoflow.evaluation.audit import MOST_RUNS
+from rbdoflow.evaluation.audit import MOST_RUNS, Finding
 from rbdoflow.evaluation.evaluator import Evaluator
-from rbdoflow.methods.cycle import Stage
-from rbdoflow.methods.state import Status
 from rbdoflow.problem import Formulation
 from rbdoflow.problem.inequalities import run_steps
 from rbdoflow.study import Model, Study
+from rbdoflow.study.fine import fine_name
 
+_APART = 1e-4
+"""Equal sizes are told apart by this share, which a field of eight characters still shows."""
 _NEAR_ZERO = 0.1
 """A mean below this share of the scatter would leave a load out of the audit."""
-
-
-def audit_final_design(stage: Stage, evaluator: Evaluator, record: Mapping[str, Any]) -> None:
-    """Call this after each stage. It audits the design of the last one, unless the study has failed."""
-    if stage is Stage.VERIFY and record["status"] != Status.FAILED:
-        evaluator.ledger.phase = "verify"
-        audit_models(evaluator, record["design"])
 
 
 def audit_models(evaluator: Evaluator, design: Mapping[str, Any] | None) -> None:
@@ -42,8 +37,31 @@ def audit_models(evaluator: Evaluator, design: Mapping[str, Any] | None) -> None
         except ModelError as error:
             ledger.note_doubts(model.name, dict.fromkeys(model.outputs[:1], f"it was not audited: {error}"))
             continue
+        if doubt := _exchanged_sections(evaluator, model, inputs):
+            audit = audit | {"findings": [*audit["findings"], asdict(Finding("inputs", "doubt", doubt))]}
         ledger.note_audit(model.name, audit)
         spare -= audit["runs"] - 1
+
+
+def _exchanged_sections(evaluator: Evaluator, fine: Model, inputs: Mapping[str, Array]) -> str | None:
+    """A doubt if a fine form gives a section the size that its model gives another. Its verdict is of another part."""
+    study = evaluator.study
+    cheap = next((model for name, model in study.models.items() if fine_name(name) == fine.name), None)
+    if cheap is None or not inputs.keys() >= set(cheap.inputs):
+        return None
+    distinct = {
+        name: x * (1 + _APART * np.arange(x.shape[1])) if x.ndim == 2 and name not in study.constants else x
+        for name, x in inputs.items()
+    }
+    own, other = (evaluator.section_sizes(model.name, distinct) for model in (cheap, fine))
+    sizes = set(own.values())
+    moved = [name for name in own if name in other and other[name] != own[name] and other[name] in sizes]
+    if not moved:
+        return None
+    return (
+        f"The section {moved[0]} gets a size that the cheap form gives to another; {len(moved)} differ in all."
+        " Give the sections of both templates the same elements of each input."
+    )
 
 
 def design_vector(study: Study, design: Mapping[str, Any]) -> Array:

@@ -3,7 +3,6 @@
 These are the study's own expressions on the models' plain outputs, with no surrogate.
 """
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,19 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from rbdoflow.arrays import Array, Indices, Mask
+from rbdoflow.arrays import Array, Indices
 from rbdoflow.errors import ModelError
 from rbdoflow.evaluation.evaluator import Evaluator
 from rbdoflow.evaluation.exhibit import Exhibit, Places
 from rbdoflow.evaluation.store import Run
 from rbdoflow.problem import Formulation
-from rbdoflow.problem.columns import Values, as_columns
-from rbdoflow.problem.problem import LARGEST_TABLE
+from rbdoflow.problem.columns import Values
 from rbdoflow.stages.audit import design_vector
 from rbdoflow.stages.plan import STORE
 from rbdoflow.study import Model, Study
-
-_NUDGE = 1e-6
 
 
 @dataclass(frozen=True)
@@ -71,7 +67,7 @@ class Calculation:
 
     def __init__(self, evaluator: Evaluator, design: Mapping[str, Any], has_runs_left: bool = True) -> None:
         self._has_runs_left = has_runs_left
-        self._evaluator, self._study = evaluator, (study := evaluator.study)
+        self._evaluator, self.study = evaluator, (study := evaluator.study)
         formulation, vector = Formulation(study, evaluator), design_vector(study, design)[None]
         self._random = formulation.random.all
         self._fixed = study.constant_values() | formulation.design.layout.split(vector)
@@ -85,10 +81,10 @@ class Calculation:
 
         With `may_run`, new runs are made too: of every model at the means, and at an MPP those that give its decks.
         """
-        study = self._study
+        study = self.study
         solved = [Solved(case, self._fixed | self._at(case), store=self._evaluator.store) for case in cases]
         labels = {case.label for case in cases}
-        needs = {label: self._needed(label) for label in labels}
+        needs = {label: self.needed(label) for label in labels}
         for step in study.order:
             reads, gives = _reads_and_gives(study, step)
             ready = [one for one in solved if needs[one.case.label] & gives and reads <= one.values.keys()]
@@ -100,63 +96,15 @@ class Calculation:
 
     def sides(self, one: Solved, label: str) -> Array:
         """The left and the right side, as the inequality is written, in a row for each element. NaN if unknown."""
-        safe = self._study.limit_states[label].safe
+        safe = self.study.limit_states[label].safe
         sides = [
             side.evaluate(one.values)[0] if side.names <= one.values.keys() else np.nan
             for side in (safe.lesser, safe.greater)[:: -1 if safe.is_reversed else 1]
         ]
         return np.column_stack(np.broadcast_arrays(*sides))
 
-    def governing(self, one: Solved, label: str) -> list[tuple[str, int] | None]:
-        """For each element of the limit state, the value of an output with a place that it depends on most.
-
-        Each value is nudged in turn. There may be very many, so blocks of them are tried first.
-        """
-        needed = self._needed(label)
-        names = [name for name in one.places if name in needed]
-        if not names or not needed <= one.values.keys():
-            return []
-        candidates = [(name, index) for name in names for index in range(one.values[name].size)]
-        numbers = np.arange(len(candidates))
-        blocks = numbers // math.isqrt(len(numbers))
-        effects = self._effects(one, label, names, blocks == np.unique(blocks)[:, None])
-        best, found = effects.argmax(axis=0), np.full(effects.shape[1], -1)
-        for block in np.unique(best):
-            members = numbers[blocks == block]
-            within = self._effects(one, label, names, numbers == members[:, None])[:, best == block]
-            found[best == block] = np.where(within.max(axis=0) > 0, members[within.argmax(axis=0)], -1)
-        return [candidates[number] if number >= 0 else None for number in found]
-
-    def _effects(self, one: Solved, label: str, names: Sequence[str], nudged: Mask) -> Array:
-        batches = np.array_split(nudged, min(nudged.size // LARGEST_TABLE + 1, len(nudged)))
-        return np.vstack([self._moves(one, label, names, rows) for rows in batches])
-
-    def _moves(self, one: Solved, label: str, names: Sequence[str], nudged: Mask) -> Array:
-        """How far each row of nudges moves the two sides. Other outputs move in proportion to their model's inputs."""
-        study, base, needed = self._study, one.values, self._needed(label)
-        ends = np.cumsum([base[name].size for name in names])[:-1]
-        factors = dict(zip(names, np.split(1 + _NUDGE * nudged, ends, axis=1), strict=True))
-        values = dict(base)
-        for step in study.order:
-            if isinstance(step, str):
-                values |= {step: study.define[step].evaluate(values)} if step in needed else {}
-            elif needed.intersection(step.outputs):
-                growth = 1 + sum(
-                    (_change(values[name], base[name]) for name in step.inputs), np.zeros((1, 1))
-                )
-                for name in step.outputs:
-                    moved = as_columns(base[name]) * factors.get(name, growth)
-                    values[name] = moved if base[name].ndim == 2 else moved[:, 0]
-        safe = study.limit_states[label].safe
-        with np.errstate(invalid="ignore"):
-            lesser, greater = (
-                np.abs(as_columns(side.evaluate(values) - side.evaluate(base)))
-                for side in (safe.lesser, safe.greater)
-            )
-        return np.nan_to_num(lesser + greater + np.zeros((len(nudged), 1)))
-
-    def _needed(self, label: str | None) -> frozenset[str]:
-        study = self._study
+    def needed(self, label: str | None) -> frozenset[str]:
+        study = self.study
         if label is not None:
             return study.roots(study.limit_states[label].safe.names)
         read = (name for state in study.limit_states.values() for name in state.safe.names)
@@ -171,7 +119,7 @@ class Calculation:
         return self._evaluator.delivers(self._evaluator.final_form(model.name))
 
     def _run(self, model: Model, ready: list[Solved], may_run: bool) -> None:
-        evaluator, reads = self._evaluator, self._study.described_inputs(model)
+        evaluator, reads = self._evaluator, self.study.described_inputs(model)
         form, has_deck = evaluator.final_form(model.name), self._has_deck(model)
         ready = [one for one in ready if all(np.isfinite(one.values[name]).all() for name in reads)]
         try:
@@ -213,7 +161,7 @@ class Calculation:
                 one.problems.append(f"model '{model.name}' failed: {run.failure}{files}")
 
     def _inputs(self, model: Model, solved: Sequence[Solved]) -> Values:
-        return _stacked(solved, self._study.described_inputs(model))
+        return _stacked(solved, self.study.described_inputs(model))
 
 
 def _stacked(solved: Sequence[Solved], names: Collection[str]) -> Values:
@@ -230,8 +178,3 @@ def _share_out(solved: Sequence[Solved], values: Values, rows: Indices | None = 
     """Give each case its row of the values. A batch of one stands for all."""
     for row in range(len(solved)) if rows is None else rows:
         solved[row].values |= {name: value[row % len(value)][None] for name, value in values.items()}
-
-
-def _change(value: Array, base: Array) -> Array:
-    """As a share of `base`, in a column."""
-    return np.abs(as_columns(value - base)).sum(axis=1, keepdims=True) / (np.abs(base).sum() or 1.0)

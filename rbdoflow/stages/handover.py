@@ -9,11 +9,11 @@ import numpy as np
 
 from rbdoflow.evaluation.evaluator import Evaluator
 from rbdoflow.files import plain
-from rbdoflow.methods.cycle import Stage
 from rbdoflow.methods.state import Status
 from rbdoflow.report.findings import Finding
 from rbdoflow.stages.cases import Calculation, Case, Solved, cases_of
 from rbdoflow.stages.decks import Folders
+from rbdoflow.stages.governing import governing
 
 BINDS = 0.25
 """A limit state binds if its beta is within this of its target. FORM and the check may differ by nearly as much."""
@@ -26,14 +26,8 @@ _AT_ONCE = 256  # cases, each of which may hold vectors of thousands
 Record = dict[str, Any]
 
 
-def hand_over(stage: Stage, evaluator: Evaluator, record: Record) -> None:
-    """Call this after each stage. It adds to the record of the last one, unless the study has failed.
-
-    A design that has not converged gets no new run.
-    """
-    if stage is not Stage.VERIFY or record["status"] == Status.FAILED or record["design"] is None:
-        return
-    evaluator.ledger.phase = "verify"
+def hand_over(evaluator: Evaluator, record: Record) -> None:
+    """Add to the record of the last stage. A design that has not converged gets no new run."""
     study, entries = evaluator.study, record["limit_states"] or {}
     calculation = Calculation(evaluator, record["design"], _has_runs_left(evaluator, record))
     cases = cases_of(study, entries)
@@ -66,7 +60,10 @@ def hand_over(stage: Stage, evaluator: Evaluator, record: Record) -> None:
 
 
 def _has_runs_left(evaluator: Evaluator, record: Record) -> bool:
-    """Whether the study's limits leave room for the runs that give the outputs. With no check, it makes none."""
+    """Whether the study's limits leave room for the runs that give the outputs.
+
+    Under `verify.mode: none` they never do.
+    """
     study, state = evaluator.study, record["state"]
     needed = evaluator.runs_for_outputs() + (state["learning"]["check_runs"] if state else 0)
     by_total = (study.method.max_runs or math.inf) - evaluator.ledger.totals()["search"]
@@ -86,7 +83,7 @@ def worst_cases(cases: Mapping[str, Sequence[Case]], entries: Record) -> list[Ca
 def _binding(worst: Sequence[Case], entries: Record) -> list[Case]:
     """The most critical limit state counts even where it has room to spare, as with stock sizes."""
     rows = [Finding("", entries[str(case.key)]) for case in worst]
-    risks = [(row.check.get("pf") or row.entry.get("pf") or 0.0) * (row.target is None) for row in rows]
+    risks = [row.leading_pf * (row.target is None) for row in rows]
 
     def binds(row: Finding, risk: float) -> bool:
         return risk > LEAST_SHARE * sum(risks) if row.target is None else row.reserve < BINDS
@@ -102,11 +99,11 @@ def _solved_for_free(calculation: Calculation, cases: Sequence[Case]) -> Iterato
 def _describe_means(
     calculation: Calculation, nominal: Solved, label: str, cases: Sequence[Case], entries: Record
 ) -> None:
-    sides, governing = calculation.sides(nominal, label), calculation.governing(nominal, label)
+    sides, values = calculation.sides(nominal, label), governing(calculation, nominal, label)
     for case in cases:
         entry = entries[str(case.key)]
         entry["sides"] = {"mean": _pair(sides[case.element % len(sides)]), "mpp": None}
-        entry["location"] = _location(nominal, governing, case)
+        entry["location"] = _location(nominal, values, case)
 
 
 def _describe_mpp(calculation: Calculation, one: Solved, entry: Record) -> None:
@@ -122,8 +119,8 @@ def _describe_mpp(calculation: Calculation, one: Solved, entry: Record) -> None:
         pair, entry["sides"]["estimated"] = np.full(2, np.nansum(pair)), True
     entry["sides"]["mpp"] = _pair(pair)
     if one.decks:
-        governing = calculation.governing(one, str(one.case.label))
-        entry["location"] = _location(one, governing, one.case) or entry["location"]
+        values = governing(calculation, one, str(one.case.label))
+        entry["location"] = _location(one, values, one.case) or entry["location"]
 
 
 def _pair(sides: Any) -> list[float | None] | None:

@@ -12,12 +12,10 @@ from rbdoflow.files import plain
 from rbdoflow.methods import loop
 from rbdoflow.methods.cycle import Stage, next_stage
 from rbdoflow.methods.routing import has_shape_step
-from rbdoflow.report.page import Results
+from rbdoflow.report.results import Results
 from rbdoflow.stages import results
-from rbdoflow.stages.audit import audit_final_design
-from rbdoflow.stages.handover import hand_over
 from rbdoflow.stages.plan import variants_by_folder
-from rbdoflow.stages.step import thread_pools
+from rbdoflow.stages.step import advance, thread_pools
 from rbdoflow.study import Study
 
 
@@ -35,9 +33,7 @@ def stage_records(evaluator: Evaluator, given: Sequence[Run] = ()) -> Iterator[t
         if stage is Stage.BASELINE:
             evaluator.begin_from(sorted(run.key for run in given))
         # Through JSON, so that the next stage sees just what it would read from a file.
-        record = json.loads(json.dumps(loop.advance(stage, evaluator, record), allow_nan=False))
-        audit_final_design(stage, evaluator, record)
-        hand_over(stage, evaluator, record)
+        record = json.loads(json.dumps(advance(stage, evaluator, record), allow_nan=False))
         ledgers.append(ledger.to_json())
         yield stage, record | {"runs": ledger.totals(), "rounds": ledger.rounds(), "ledger": ledgers[-1]}
         stage = next_stage(stage, record["status"] is not None, has_shape_step(study))

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from rbdoflow.files import sha256_file, write_json, write_text
 from rbdoflow.report import page, plots, tables
-from rbdoflow.report.page import Results
+from rbdoflow.report.results import Results
 from rbdoflow.stages import decks, records
 
 SUMMARY = "summary.json"

@@ -55,11 +55,18 @@ def _software(plan: Plan) -> dict[str, Any]:
 
 
 def _files(study: Study) -> dict[str, str]:
-    """Hash the study, its data and the models' `files`. Templates and scripts are in the adapters' settings."""
+    """Hash the study, those it extends, its data and the models' `files`.
+
+    Templates and scripts are in the adapters' settings.
+    """
     listed = [path for model in study.models_and_fine_forms for path in model.files]
     listed += [v.data.file for v in study.random.values() if v.data and v.data.file]
     listed += [v.table.file for v in study.discrete.values() if v.table]
-    paths = [study.path, *listed, *(inner for path in listed for inner in files_under(path))]
+    sources = (leaf.place.source for leaf in study.document.leaves())
+    written = dict.fromkeys(
+        one.absolute().parent.resolve() / one.name for one in sources if isinstance(one, Path)
+    )
+    paths = [study.path, *written, *listed, *(inner for path in listed for inner in files_under(path))]
     return {os.path.relpath(path, study.path.parent): content_hash(path) for path in paths if path.is_file()}
 
 
@@ -82,7 +89,11 @@ def _describe(plan: Plan) -> dict[str, Any]:
         "files": _files(study),
         "models": plan.cases[0].fingerprints,
         "adapters": _adapters(first),
-        "cases": [{"folder": c.name, "values": c.values, "digest": c.digest} for c in plan.cases],
+        "cases": [
+            {"folder": case.name, "values": case.values, "digest": case.digest}
+            | ({"study": case.study.resolved()} if plan.is_sweep else {})
+            for case in plan.cases
+        ],
         "earlier_results": sorted(
             f"{EARLIER}/{path.parent.name}" for path in plan.folder.glob(f"{EARLIER}/*/{NAME}")
         ),
@@ -106,9 +117,14 @@ def record(plan: Plan, *, finished: bool) -> None:
         records.write_sealed(plan.folder / NAME, new)
 
 
-def has_same_files(plan: Plan, provenance: dict[str, Any]) -> bool:
-    """Tell whether the study's file and its models are those recorded. Unlike the digest, this outlasts a version."""
-    return (_files(plan.study), plan.cases[0].fingerprints) == (provenance["files"], provenance["models"])
+def is_from_other_version(plan: Plan, provenance: dict[str, Any]) -> bool:
+    """Tell whether only the version differs: the study's files and its models are those recorded."""
+    are_kept = provenance["files"].items() <= _files(plan.study).items()  # early releases recorded fewer
+    return (
+        provenance["rbdoflow"] != __version__
+        and are_kept
+        and plan.cases[0].fingerprints == provenance["models"]
+    )
 
 
 def replan(folder: Path, provenance: dict[str, Any], launcher: str | None = None) -> Plan:

@@ -8,7 +8,7 @@ from typing import Any
 from rbdoflow.evaluation.ledger import Ledger
 from rbdoflow.methods.cycle import Stage
 from rbdoflow.methods.state import Status
-from rbdoflow.report.page import Results
+from rbdoflow.report.results import Results
 from rbdoflow.report.verdict import is_confirmed
 from rbdoflow.stages import records
 from rbdoflow.stages.plan import STORE
@@ -102,6 +102,7 @@ def _stored_case(folder: Path, provenance: dict[str, Any], case: Mapping[str, An
     updates = (records.read_sealed(link.path) for link in links if link.path.stem == Stage.UPDATE)
     history = [without_bulk(update) for update in updates if update]
     ledger = Ledger(earlier=[link.ledger for link in links])
+    provenance = provenance | {"study": case.get("study", provenance["study"])}  # with a sweep's values
     return replace(
         of_case(provenance, last, history, ledger, records.is_finished(links)), store=folder / STORE
     )
@@ -134,6 +135,7 @@ def of_sweep(provenance: dict[str, Any], points: list[Point], ledger: Ledger) ->
         for entry in row["summary"]["methods_used"]
     }
     status = min((row["summary"]["status"] for row in rows), key=_WORST_FIRST.index)
+    are_in_turn = provenance["study"]["method"].get("warm_start")
     listed = ("status", "reason", "confirmed", "objective", "total_cost", "design")
     summary = _blank_summary(provenance) | {
         "method": ", ".join(dict.fromkeys(row["summary"]["method"] for row in rows)),
@@ -147,7 +149,7 @@ def of_sweep(provenance: dict[str, Any], points: list[Point], ledger: Ledger) ->
             for row in rows
         ],
         "runs": _with_deck_runs(ledger, sum(row["summary"]["runs"].get("decks", 0) for row in rows)),
-        "rounds": max(row["summary"]["rounds"] for row in rows),
+        "rounds": (sum if are_in_turn else max)(row["summary"]["rounds"] for row in rows),
         "audit": None,
         "doubts": [f"{row['folder']}: {text}" for row in rows for text in row["summary"]["doubts"]],
         "warnings": [f"{row['folder']}: {text}" for row in rows for text in row["summary"]["warnings"]],

@@ -12,8 +12,9 @@ from rbdoflow.evaluation.evaluator import Evaluator, Listener
 from rbdoflow.evaluation.ledger import Ledger
 from rbdoflow.methods import loop
 from rbdoflow.methods.cycle import CYCLE, Stage, next_stage
+from rbdoflow.methods.state import Status
 from rbdoflow.stages import records, warm_start
-from rbdoflow.stages.audit import audit_final_design
+from rbdoflow.stages.audit import audit_models
 from rbdoflow.stages.handover import hand_over
 from rbdoflow.stages.plan import Case, Plan
 
@@ -46,6 +47,17 @@ def _links_before(folder: Path, case: Case, output: Path) -> list[records.Link]:
     raise RbdoflowError(f"The files before {output} changed while the study ran. Repeat the command.")
 
 
+def advance(stage: Stage, evaluator: Evaluator, previous: dict[str, Any] | None) -> dict[str, Any]:
+    """The record of a stage. The last one also audits its design and hands it over, unless the study has failed."""
+    record = loop.advance(stage, evaluator, previous)
+    if stage is Stage.VERIFY and record["status"] != Status.FAILED:
+        evaluator.ledger.phase = "verify"
+        audit_models(evaluator, record["design"])
+        if record["design"] is not None:
+            hand_over(evaluator, record)
+    return record
+
+
 def run_stage(
     plan: Plan, case: Case, output: Path, cores: int, progress: Listener | None = None
 ) -> dict[str, Any]:
@@ -61,9 +73,7 @@ def run_stage(
             raise RbdoflowError("A model's files were edited while the study ran. Repeat the command.")
         if not links:
             evaluator.begin_from(warm_start.runs_for(plan, case))
-        record = loop.advance(Stage(output.stem), evaluator, previous and records.bare_record(previous))
-        audit_final_design(Stage(output.stem), evaluator, record)
-        hand_over(Stage(output.stem), evaluator, record)
+        record = advance(Stage(output.stem), evaluator, previous and records.bare_record(previous))
     stored = {
         "stage": output.stem,
         **{key: value for key, value in record.items() if key != "state"},

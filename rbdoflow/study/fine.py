@@ -16,7 +16,7 @@ _OF_ANY_ADAPTER = ("inputs", "outputs", "step")
 
 
 def fine_name(model: str) -> str:
-    """No model of a study can have it."""
+    """The fine form's label. Its brackets keep it apart from any model's name."""
     return f"{model} (fine)"
 
 

@@ -4,6 +4,7 @@ Written by hand because Python's ``ast`` reserves ``lambda`` and ``in``, gives `
 recurses on a long sum. Nothing here can reach an attribute, an import or a function outside ``FUNCTIONS``.
 """
 
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -134,6 +135,12 @@ class Parser:
         elif self.accept("["):
             self.vector()
         elif token.kind == "number":
+            typed = re.fullmatch(r"(\d+)([dD])([-+]\d+)", self.text[token.start : token.end])
+            if typed and self.lookup(typed[2]):
+                raise FormulaError(
+                    f"{quote(typed[0])} may be a number or a product. Write {typed[1]} * {typed[2]} {typed[3]}, or"
+                    f" {typed[1]}e{typed[3]}"
+                )
             self.at += 1
             self.push(float(token.text))
         elif token.kind != "name":

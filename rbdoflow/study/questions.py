@@ -69,7 +69,7 @@ def _is_uncertain(study: Study, names: Iterable[str]) -> bool:
 
 
 def _measures(study: Study, scope: Scope) -> Iterator[tuple[str, Measure]]:
-    """That of a formula with no random variable is left out: it has no scatter."""
+    """The measures in the objective and the constraints, by name, but for those of a formula with no scatter."""
     goals = [side for one in study.constraints.values() for side in (one.lesser, one.greater)]
     goals += [study.objective] if study.objective else []
     outputs = set(study.outputs)
@@ -117,7 +117,7 @@ def _observations(study: Study, file: StudyFile) -> Iterator[tuple[Key, str]]:
 
 
 def _moved_by(study: Study, names: Iterable[str]) -> str | None:
-    """A free design variable that formulas or laws pass on to these names. What a model does with one, runs tell."""
+    """A free design variable that formulas or laws pass on to these names. Models are not looked into."""
     reached, reads = set(names), study.parameter_reads
     while new := {read for name in reached for read in reads.get(name, ())} - reached:
         reached |= new

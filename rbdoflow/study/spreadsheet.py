@@ -10,6 +10,7 @@ import math
 import re
 import statistics
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -233,6 +234,7 @@ def _has_column_of_numbers(cells: "pd.DataFrame") -> bool:
 
 
 def _tidy(path: Path, grid: "pd.DataFrame", header: int, delimiter: str) -> Table:
+    _refuse_earlier_header(path, grid, header)
     grid = grid.loc[header:]
     grid = grid.loc[:, (grid != "").any(axis=0)]
     names, cells = [" ".join(name.split()) for name in grid.iloc[0]], grid.iloc[1:]
@@ -247,6 +249,15 @@ def _tidy(path: Path, grid: "pd.DataFrame", header: int, delimiter: str) -> Tabl
                 "mark. Save the file with semicolons or with decimal points, or name every column",
             )
     return table
+
+
+def _refuse_earlier_header(path: Path, grid: "pd.DataFrame", header: int) -> None:
+    """The results of a first batch, under fewer headings, would pass for titles and be lost."""
+    above, names = grid.loc[:header], grid.loc[header]
+    for row, following in pairwise(above.index):
+        is_same = (above.loc[row] == names) & (names != "")
+        if any(map(_marks_reading, above.loc[following][is_same])):
+            raise TableError(f"{path.name}, row {header}: it repeats the header of row {row}. Keep only one")
 
 
 def _marks_reading(cell: str) -> list[str]:

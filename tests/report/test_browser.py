@@ -11,9 +11,9 @@ import pytest
 from support import report_records as records
 
 from rbdoflow.evaluation.evaluator import Evaluator
-from rbdoflow.methods.cycle import Stage
 from rbdoflow.problem import Formulation
-from rbdoflow.report.page import Results, render
+from rbdoflow.report.page import render
+from rbdoflow.report.results import Results
 from rbdoflow.stages.handover import hand_over
 from rbdoflow.study import load_study
 
@@ -105,7 +105,7 @@ def at_its_start(problem, overrides, store):
         means = dict(zip(random.all.labels, random.all.join(random.means(start[None]), 1)[0], strict=True))
         entries = {label: records.limit_state() | {"mpp": means} for label in study.limit_states}
         summary = records.summary(design=formulation.design.named(start), limit_states=entries, baseline=None)
-        hand_over(Stage.VERIFY, evaluator, record := summary | {"state": None})
+        hand_over(evaluator, record := summary | {"state": None})
     return render(
         Results(record, provenance={"study": study.resolved()}, handover=record["handover"], store=store)
     )

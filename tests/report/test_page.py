@@ -6,7 +6,8 @@ import re
 import pytest
 from support import report_records as records
 
-from rbdoflow.report.page import Results, render
+from rbdoflow.report.page import render
+from rbdoflow.report.results import Results
 
 
 def text_of(page):

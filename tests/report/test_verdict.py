@@ -131,3 +131,14 @@ def test_an_analysis_with_a_proof_test_leads_with_the_probability_after_it():
 def test_a_certain_failure_is_not_hidden_behind_the_beta_of_a_sound_limit_state():
     doomed = {"beta": None, "target_beta": 3.0, "check": {"pf": 1.0, "meets_target": False}}
     assert worst_beta(summary(limit_states={"sound": limit_state(4.0), "doomed": doomed})) is None
+
+
+@pytest.mark.parametrize("found", [check(2.965, cov=0.02), check(2.93, cov=0.2), check(2.96, cov=0.005)])
+def test_the_headline_is_green_just_where_the_summary_says_confirmed(found):
+    record = with_state(check=found)
+    assert (verdict(record).tone == "good") == is_confirmed(record) == (found["upper"] < 1.589e-3)
+
+
+def test_a_failure_that_the_check_finds_certain_leaves_no_worst_beta():
+    certain = {"pf": 1.0, "beta": None, "lower": 1.0, "upper": 1.0, "meets_target": False}
+    assert worst_beta(with_state(beta=3.2, check=certain)) is None

@@ -109,6 +109,16 @@ def test_extends_merges_and_removes_but_keeps_its_own_name(tmp_path):
     assert (study.design["b"].lower, study.design["b"].upper) == (5, 9)
 
 
+def test_a_section_whose_entries_are_commented_out_removes_nothing(tmp_path):
+    study = extend(tmp_path, "constraints:\nlimit_states:\n#  yielding: {beta: 4}\n")
+    assert "aspect" in study.constraints and "yielding" in study.limit_states
+
+
+def test_a_product_that_looks_like_a_fortran_number_is_refused(tmp_path):
+    with pytest.raises(StudyError, match="may be a number or a product"):
+        extend(tmp_path, "design: {d: {lower: 1, upper: 2}}\nconstraints: {wide: d >= 3d-2}\n")
+
+
 def test_an_error_names_the_file_that_holds_it(tmp_path):
     with pytest.raises(StudyError, match=r"study.yaml:19: constraints.aspect"):
         extend(tmp_path, "seed: 1\n", changed("h <= 2", "hh <= 2"))

@@ -108,3 +108,8 @@ def test_an_edit_to_the_file_changes_the_study(tmp_path):
         results(tmp_path, content)
         forms.append(load(tmp_path, STUDY % "column: strength").resolved())
     assert forms[0] == forms[1] != forms[2]
+
+
+def test_a_batch_above_a_second_and_wider_header_is_not_lost(tmp_path):
+    with pytest.raises(StudyError, match="row 4: it repeats the header of row 1"):
+        results(tmp_path, "id,strength\n1,30\n2,31\nid,strength,note\n3,40,ok\n4,41,ok\n5,42,ok\n")

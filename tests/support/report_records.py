@@ -6,7 +6,7 @@ from statistics import NormalDist
 import numpy as np
 
 from rbdoflow.evaluation.exhibit import Contours, Exhibit, Places, Sections, Surface
-from rbdoflow.report.page import Results
+from rbdoflow.report.results import Results
 
 PHI = NormalDist().cdf
 

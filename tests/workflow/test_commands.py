@@ -82,8 +82,8 @@ def test_check_shows_one_run_of_the_fine_form_beside_the_cheap_one(tmp_path):
     printed = " ".join(cli.rbdoflow(tmp_path, "check", ".").stdout.split())
     assert "output cheap form fine form stress 1.75 3.5" in printed
     assert log.read_text().split() == ["14", "28"]
-    printed = cli.rbdoflow(tmp_path, "check", ".", "--set=models.m.fine.constants.mesh=200").stdout
-    assert "stress 1.75 undefined" in " ".join(printed.split()) and "too many elements" in printed
+    done = cli.rbdoflow(tmp_path, "check", ".", "--set=models.m.fine.constants.mesh=200", status=1)
+    assert "stress 1.75 undefined" in " ".join(done.stdout.split()) and "too many elements" in done.stderr
 
 
 def test_a_dry_run_runs_nothing_and_changes_nothing(finished):

@@ -11,7 +11,7 @@ from support import cli
 from support.models import calls, wait_until
 
 from rbdoflow.errors import StudyError
-from rbdoflow.stages import resume
+from rbdoflow.stages import provenance, resume
 from rbdoflow.stages.plan import make_plan
 
 RUN_BY_RUN = (".snakemake", ".rbdoflow.lock", "snakemake.log")
@@ -166,3 +166,15 @@ def test_a_run_limit_can_be_raised_without_paying_twice(original, fresh):
     cli.run(fresh, "--set", "method.max_runs=1000")
     assert cli.summary(fresh / "out") == cli.summary(original / "out")
     assert sorted(calls(fresh)) == sorted(calls(original))
+
+
+def test_an_edit_to_the_file_that_a_study_extends_is_seen(tmp_path):
+    cli.write_column(tmp_path, cli.STUDY)
+    (tmp_path / "child.yaml").write_text("extends: study.yaml\nseed: 1\n")
+    plan = make_plan(tmp_path / "child.yaml", out=tmp_path / "out")
+    plan.folder.mkdir()
+    provenance.record(plan, finished=False)
+    earlier = provenance.require(plan.folder) | {"rbdoflow": "0.0.1"}
+    assert provenance.is_from_other_version(plan, earlier)
+    (tmp_path / "study.yaml").write_text(f"{cli.STUDY}# edited\n")
+    assert not provenance.is_from_other_version(plan, earlier)

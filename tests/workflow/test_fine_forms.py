@@ -1,8 +1,11 @@
-"""What a fine form needs of the machine, and what the provenance says of it."""
+"""What a fine form needs of the machine, and what the provenance and the audit say of it."""
 
+import json
 from pathlib import Path
 
 import pytest
+from support import cli
+from support.calculix_decks import static, strip
 
 from rbdoflow.runner.session import Session
 from rbdoflow.runner.submit import _resources
@@ -41,3 +44,29 @@ def test_the_provenance_has_a_fine_form_s_files_and_settings(plan: Plan) -> None
     found = provenance.require(plan.folder)
     assert set(found["files"]) == {"study.yaml", "mesh.txt"}
     assert found["adapters"]["m (fine)"] != found["adapters"]["m"]
+
+
+def two_sections(first, second):
+    model = strip("S4", 2, section="*ELSET, ELSET=A\n1, 2\n*ELSET, ELSET=B\n3, 4\n")[0].split("*BOUNDARY")[0]
+    for k, name in enumerate((first, second)):
+        model += f"*SHELL SECTION, ELSET={name}, MATERIAL=STEEL\n{{{{ t[{k}] }}}}\n"
+    return f"{model}*BOUNDARY\nROOT, 1, 6\n" + static("*CLOAD\nTIP, 3, {{ P }}\n")
+
+
+@pytest.mark.needs("ccx")
+@pytest.mark.parametrize(("order", "is_doubted"), [("AB", False), ("BA", True)])
+def test_a_fine_deck_whose_sections_come_in_another_order_is_a_doubt(tmp_path, order, is_doubted):
+    (tmp_path / "coarse.j2").write_text(two_sections(*"AB"))
+    (tmp_path / "fine.j2").write_text("** refined\n" + two_sections(*order))
+    model = {"adapter": "calculix", "template": "coarse.j2", "fine": {"template": "fine.j2"}}
+    study = {
+        "design": {"t": {"lower": 1, "upper": 9, "size": 2}},
+        "random": {"P": {"dist": "normal", "mean": 10, "std": 1}},
+        "models": {
+            "m": model | {"inputs": ["t", "P"], "outputs": {"u": {"result": "displacement", "reduce": "max"}}}
+        },
+        "limit_states": {"g": {"safe": "u <= 5", "beta": 3}},
+    }
+    (tmp_path / "study.yaml").write_text(json.dumps(study))
+    printed = " ".join(cli.rbdoflow(tmp_path, "check", ".").stdout.split())
+    assert ("gets a size that the cheap form gives to another" in printed) == is_doubted

@@ -7,6 +7,8 @@ import pytest
 from support import cli
 from support.models import calls, wait_until
 
+from rbdoflow.stages import provenance, results
+
 KEY = "limit_states.yielding.beta"
 
 
@@ -60,3 +62,8 @@ def test_an_edit_redoes_only_the_points_that_changed(original, swept, tmp_path):
     cli.run(folder, "--set", f"{KEY}=2.5")
     assert cli.summary(folder / "out") == cli.summary(original / "out")
     assert not [*folder.glob("out/points"), *folder.glob("out/sweep.*")]
+
+
+def test_a_point_s_report_states_its_own_values(swept):
+    found = results.collect(swept / "out", provenance.require(swept / "out"), "points/002")
+    assert found.provenance["study"]["limit_states"]["yielding"]["beta"] == 3
