@@ -10,7 +10,8 @@ from .numbers import read_numbers
 
 _COMMENT = re.compile(r"\s*(?:#|%|!|//|\*\*(?!\*))")
 _RULE = re.compile(r"[\s\-=_+|:]*")
-_STARTS_AS_ROW = re.compile(r"\W*\d")
+_STARTS_AS_ROW = re.compile(r"\s*[-+]?\.?\d")
+_MARKS = re.compile(r"^\s*(?:[^\w\s.+-]+|[^\W\d]{1,2})\s*(?=[-+]?\.?\d)|(?<=\d)[*!?<>#]+")
 _UNIT = re.compile(r"\s*[\[(].*[\])]$")
 
 
@@ -35,7 +36,7 @@ def read_column(text: str, column: int | str) -> list[float]:
             continue
         is_inside = start < number < end and _without_page(line) not in above
         is_cut = number > end and _STARTS_AS_ROW.match(line)
-        if is_inside or is_cut or _is_like_row(line, separator, width):
+        if is_inside or is_cut or _is_damaged(line, separator, rows[start]):
             raise ValueError(f"line {number}, '{line.strip()[:60]}', is no row of its table")
     if column > width:
         raise ValueError(f"its table has {width} column(s), and so no column {column}")
@@ -47,11 +48,18 @@ def _without_page(line: str) -> str:
     return " ".join(re.sub(r"\d+", "", line).split())
 
 
-def _is_like_row(line: str, separator: str | None, width: int) -> bool:
-    """Whether a line is a row that has a flag before it, or words in place of its results."""
-    cells = _parsed(line, separator)
-    numbers = [isinstance(cell, float) for cell in cells]
-    return width > 1 and ((len(cells) == width and numbers[0]) or sum(numbers) >= max(width, len(cells) - 1))
+def _is_damaged(line: str, separator: str | None, row: list[float | str]) -> bool:
+    """Whether a line is like this `row`, but for a mark at its first cell, or for cells that are empty or words."""
+    cells = _kinds(_parsed(line, separator))
+    if len(cells) == len(row) > 1 and (cells[0] or (any(cells) and not _cells(line, separator)[0])):
+        return True
+    is_header = len(row) == 1 and line.strip()[0].isalpha()  # such as U1
+    return not is_header and _kinds(_parsed(_MARKS.sub("", line), separator)) == _kinds(row)
+
+
+def _kinds(cells: list[float | str]) -> list[bool]:
+    """Which are numbers."""
+    return [isinstance(cell, float) for cell in cells]
 
 
 def _separator(lines: list[str]) -> str | None:
@@ -77,7 +85,7 @@ def _cells(line: str, separator: str | None) -> list[str]:
 def _row(line: str, separator: str | None) -> list[float | str]:
     """Empty unless the first cell and most others are numbers."""
     row = [] if _COMMENT.match(line) else _parsed(line, separator)
-    is_number = [isinstance(cell, float) for cell in row]
+    is_number = _kinds(row)
     return row if row and is_number[0] and 2 * sum(is_number) >= len(row) else []
 
 

@@ -13,9 +13,9 @@ from rbdoflow.arrays import Array
 from ..fe.audit import Case
 from ..fe.nodes import rows_of
 from ..fe.results import Table
-from .deck import FORCES, Deck
+from .deck import FORCES, MODAL, Deck
 from .loads import Loads
-from .mesh import Mesh
+from .mesh import Ids, Mesh
 from .sections import Sections
 
 LEFT_OUT = (
@@ -34,7 +34,7 @@ class SupportLoads:
 
     def reactions(self, printed: Table, share: float, in_local_axes: bool) -> Table:
         """From ``RF`` at this `share` of the step's time."""
-        if not self._deck.find(*FORCES):
+        if not self._may_be_loaded:
             return printed
         if (loads := self._at(share)) is None:
             self.are_left_out = True
@@ -51,13 +51,26 @@ class SupportLoads:
         end = self._end.applied[:, :3] * is_held
         if np.isclose(share, 1.0):
             return end
-        if len(self._deck.steps) > 1 and self._start is None:
+        if len(self._deck.steps) > 1 and (self._start is None or self._deck.steps[-2].find(*MODAL)):
             return None
         start = self._start.applied[:, :3] * is_held if self._start else 0 * end
         has_amplitude = any(
             "AMPLITUDE" in card.options for card in (step.cards[0], *self._deck.find(*FORCES))
         )
         return None if has_amplitude and (start.any() or end.any()) else start + share * (end - start)
+
+    @cached_property
+    def _may_be_loaded(self) -> bool:
+        """Whether the deck has a distributed load, or a force on a node that some support holds."""
+
+        def nodes(keyword: str) -> Ids:
+            return self._mesh.named(
+                "NSET", (row[0] for card in self._deck.find(keyword) for row in card.rows())
+            )
+
+        return bool(
+            self._deck.find("DLOAD", "DSLOAD") or np.intersect1d(nodes("CLOAD"), nodes("BOUNDARY")).size
+        )
 
     @cached_property
     def _start(self) -> Case | None:

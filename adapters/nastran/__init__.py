@@ -63,4 +63,6 @@ class NastranAdapter(DeckAdapter):
         return NastranAccount(Deck.parse(deck), outputs)
 
     def sections(self, deck: str) -> dict[str, str]:
-        return {card.label: ",".join(card.fields[1:]) for card in Deck.parse(deck).model.properties}
+        # Only real numbers: the others name materials.
+        properties = Deck.parse(deck).model.properties
+        return {card.label: ",".join(text for text in card.fields if "." in text) for card in properties}

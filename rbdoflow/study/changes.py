@@ -16,7 +16,7 @@ _RIVALS = _PAIRS | {second: first for first, second in _PAIRS.items()}
 
 
 def merge(base: Node | None, change: Node, annotation: Any = StudyFile) -> Node:
-    """``change`` laid over ``base``: mappings merge, null removes a key, all else replaces."""
+    """``change`` laid over ``base``: mappings merge, a written null removes a key, all else replaces."""
     if not isinstance(change.value, dict):
         return change
     entries = dict(base.value) if base and isinstance(base.value, dict) else {}
@@ -24,7 +24,8 @@ def merge(base: Node | None, change: Node, annotation: Any = StudyFile) -> Node:
         _drop_rival(entries, name, change.value[name], annotation)
     for name, child in change.value.items():
         if child.value is None and name in entries:
-            del entries[name]
+            if child.text:  # a blank, as where all entries are commented out, changes nothing
+                del entries[name]
         else:
             entries[name] = merge(entries.get(name), child, member(annotation, name)[1])
     return Node(entries, change.place)

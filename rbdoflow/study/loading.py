@@ -115,8 +115,5 @@ def _extended(written: Node, path: Path, chain: tuple[Path, ...]) -> Node:
     if base.resolve() in chain or len(chain) >= limits.EXTENDS:
         message = f"the files extend each other in a circle, or beyond the limit of {limits.EXTENDS}"
         raise document.error(["extends"], message)
-    # A section whose entries are all commented out changes nothing. It takes a written null to remove one.
-    for blank in [name for name, one in document.value.items() if one.value is None and not one.text]:
-        document = document.without(blank)
     # A variation has its own name, or it would write over the results of its base.
     return merge(_extended(read_file(base), base, chain).without("name"), document.without("extends"))

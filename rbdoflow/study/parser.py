@@ -135,7 +135,7 @@ class Parser:
         elif self.accept("["):
             self.vector()
         elif token.kind == "number":
-            typed = re.fullmatch(r"(\d+)([dD])([-+]\d+)", self.text[token.start : token.end])
+            typed = re.fullmatch(r"([\d.]+)([dD])([-+]\d+)", self.text[token.start : token.end])
             if typed and self.lookup(typed[2]):
                 raise FormulaError(
                     f"{quote(typed[0])} may be a number or a product. Write {typed[1]} * {typed[2]} {typed[3]}, or"

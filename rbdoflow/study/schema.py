@@ -105,12 +105,14 @@ class RandomEntry(Described):
     log_mean: Formula | None = _key(None, "Mean of the natural logarithm, for `lognormal`.")
     log_std: Formula | None = _key(None, "Standard deviation of the natural logarithm, for the same.")
     quantile: dict[str, Formula] = _key({}, "`{5%: 355}` in place of the mean; or two, and no scatter.")
-    shift: Formula | None = _key(None, "Where it starts, in place of zero. `mean` and `quantile` include it.")
+    shift: Formula | None = _key(
+        None, "The distribution's lower end, in place of zero. `mean` and `quantile` include it."
+    )
     truncate: Ends | None = _key(
         None, "`[lower, upper]`, or `[0, null]`. The parameters are those before the cut."
     )
     maximum_of: Formula | None = _key(
-        None, "The largest of so many periods. The parameters are those of one."
+        None, "The maximum over this many periods. The parameters are those of one."
     )
     minimum_of: Formula | None = _key(None, "The smallest of so many, likewise.")
     data: DataEntry | list[Number] | None = _key(
@@ -299,7 +301,9 @@ class StudyFile(Section):
     system: SystemEntry | None = _key(None, "One failure probability for all limit states.")
     failure_cost: Term | None = _key(None, "Minimize objective + this × system failure probability.")
     proof_test: ProofTestEntry | None = _key(None, "A proof test before service.")
-    observed: dict[str, ObservedEntry] = _key({}, "What was seen, by label. Every probability is given that.")
+    observed: dict[str, ObservedEntry] = _key(
+        {}, "Observations, by label. Every probability is conditional on them."
+    )
     statistics: Names = _key([], "Outputs whose [scatter and Sobol indices](robustness.md) are wanted.")
     method: Method = _key(Method(), "The design method.")
     reliability: Reliability = _key(Reliability(), "The reliability method.")

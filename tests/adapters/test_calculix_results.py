@@ -340,11 +340,12 @@ def test_the_load_on_the_held_nodes_follows_the_time_within_a_step(tmp_path):
     assert calculix(tmp_path, deck, {"r": half_way}).run()["r"] == approx(2 * WEIGHT, rel=2e-3)
 
 
-def test_a_reaction_in_a_dynamic_step_warns_of_the_load_that_it_lacks(tmp_path):
-    deck = f"{BAR}*STEP\n*DYNAMIC\n1e-4, 1e-3\n{WEIGHED}*END STEP\n"
+@pytest.mark.parametrize("load", [WEIGHED, "*CLOAD\nTIP, 3, 1\n"])
+def test_a_reaction_in_a_dynamic_step_warns_of_the_load_that_it_lacks(tmp_path, load):
+    deck = f"{BAR}*STEP\n*DYNAMIC\n1e-4, 1e-3\n{load}*END STEP\n"
     model = calculix(tmp_path, deck, {"r": total("z") | {"time": "worst"}})
     model.run()
-    assert "lacks any load that acts on the held nodes" in model.warnings
+    assert ("lacks any load that acts on the held nodes" in model.warnings) == (load == WEIGHED)
 
 
 def test_the_axial_stress_of_a_box_with_unequal_walls_has_no_bending(tmp_path):

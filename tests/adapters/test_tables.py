@@ -19,6 +19,7 @@ TABLES = {
     "columns that touch": "step load\n 1.0D+00 5.0D-01\n 2.0D+00-1.25D+01\n",
     "a page break": "step load\n1 0.5\nstep load\n2 -12.5\n",
     "numbered pages": "RUN A  PAGE 9\nstep load\n1 0.5\n\fRUN A PAGE 10\nstep load\n2 -12.5\n",
+    "a count": "Step 1 2\nstep load\n1 0.5\n2 -12.5\n(2 rows)\n--- 2 rows written ---\n",
     "a total": "step load\n1 0.5\n2 -12.5\nTotal -12\n",
     "a column of words": "step load state\n1 0.5 elastic\n2 -12.5 plastic\n",
 }
@@ -39,6 +40,10 @@ def test_a_column_is_found_by_its_number_or_its_header(form, column):
         ("1 0.5 3\n2.1.4 ? ?\n", 2, "line 2"),
         ("1 0.5\n * 2 9.0\n", 2, "line 2"),
         ("1 0.5\n*2 9.0\n", 2, "line 2"),
+        ("N U\n*1 9.9\n2 0.2\n*3 8.8\n4 0.3\n", "U", "line 2"),
+        ("1* 9.9\n2 0.2\n", 2, "line 1"),
+        ("1 0.2 ok\nW2 9.9 high\n", 2, "line 2"),
+        ("U1\n0.2\n> 9.9\n", 1, "line 3"),
         ("F 1 9.0\n2 0.5\n", 2, "line 1"),
         ("id s u\n1 ERR ERR\n2 3.0 4.0\n", "s", "line 2"),
         ("id,s\n1,2.0\n,9.0\n", "s", "line 3"),

@@ -110,7 +110,7 @@ def test_extends_merges_and_removes_but_keeps_its_own_name(tmp_path):
 
 
 def test_a_section_whose_entries_are_commented_out_removes_nothing(tmp_path):
-    study = extend(tmp_path, "constraints:\nlimit_states:\n#  yielding: {beta: 4}\n")
+    study = extend(tmp_path, "constraints:\nlimit_states:\n  yielding:\n#    beta: 4\n")
     assert "aspect" in study.constraints and "yielding" in study.limit_states
 
 
