@@ -75,6 +75,8 @@ def printed_at_end(dat: str, steps: list[str], is_axisymmetric: bool) -> Iterato
         if title not in RESULTS or time != blocks[-1][2] or not rows or not requests:
             continue
         result, variable, first, component = RESULTS[title]
+        if variable == "RF" and re.search(r"^\*DS?LOAD", "".join(steps), re.M):
+            continue  # it then holds the load on the supports, which the adapter takes off
         values = numbers(rows, first + (3 if component == "magnitude" else 1))[:, first:]
         values = np.linalg.norm(values, axis=1) if component == "magnitude" else values
         output = {"result": result, "set": name, "component": component, "reduce": "absmax"}

@@ -330,6 +330,12 @@ def test_a_reaction_includes_the_load_on_the_held_nodes(tmp_path, kind):
     assert "lacks" not in model.warnings
 
 
+@pytest.mark.parametrize("model", [BAR, beam(), strip("CPS8", 2)[0]], ids=["solid", "beam", "plane"])
+def test_a_force_on_a_held_node_goes_into_its_reaction(tmp_path, model):
+    deck = model + static("*CLOAD\n1, 1, 7\n")
+    assert calculix(tmp_path, deck, {"r": total("x")}).run()["r"] == approx(-7)
+
+
 def test_the_load_on_the_held_nodes_follows_the_time_within_a_step(tmp_path):
     deck = (
         BAR
