@@ -85,7 +85,7 @@ def test_the_terminal_gives_each_further_figure_one_line(tmp_path, capsys):
     for expected in (
         "at the means stress = 61.5",
         "fine model yielding -0.118 in beta",
-        "half the scatter of yielding: -12.3%, of Y: -3.1% (the objective; estimates)",
+        "half the scatter of yielding: -12.3%, of Y: -3.1% (the objective; estimates; none for M)",
         "12 of the fine model, 1 for decks",
         "yielding 480 (was 500)",
     ):
