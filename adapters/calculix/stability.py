@@ -37,7 +37,9 @@ def layout(deck: Deck) -> str:
 
 
 def _supports(deck: Deck) -> list[Card]:
-    return [Card.of("BOUNDARY", (row[:3] for row in card.rows())) for card in deck.supports_in_force]
+    """The push is on the undeformed model. After large rotations its last supports alone may not hold that."""
+    cards = deck.find("BOUNDARY") if deck.ends_with_nlgeom else deck.supports_in_force
+    return [Card.of("BOUNDARY", (row[:3] for row in card.rows())) for card in cards]
 
 
 def freedom(solver: Solver, deck: Deck, mesh: Mesh) -> Freedom:

@@ -366,6 +366,18 @@ def test_a_model_whose_supports_a_later_step_releases_is_singular(tmp_path):
     assert "singular" in calculix(tmp_path, deck, outputs).failure()
 
 
+def test_a_bar_that_is_turned_and_then_held_in_other_directions_is_not_singular(tmp_path):
+    corners = [(x, y, z) for z in (0, 1) for x, y in ((0, 0), (10, 0), (10, 1), (0, 1))]
+    deck = "*NODE, NSET=NALL\n" + "".join(f"{n}, {x}, {y}, {z}\n" for n, (x, y, z) in enumerate(corners, 1))
+    deck += "*ELEMENT, TYPE=C3D8, ELSET=EALL\n1, 1, 2, 3, 4, 5, 6, 7, 8\n*NSET, NSET=HINGE\n1, 4\n"
+    deck += f"*NSET, NSET=TIP\n2, 3\n{STEEL.format(nu=0)}{SOLID}"
+    for held in ("3, 3, 10\nTIP, 1, 1, -10", "1, 1, -10"):
+        cards = f"0.05, 1, 1e-5, 0.05\n*BOUNDARY, OP=NEW\nHINGE, 1, 3\nTIP, {held}\n*CLOAD\nTIP, 3, 100\n"
+        deck += static(cards, ", NLGEOM")
+    outputs = {"u": {"result": "displacement", "node": 2, "component": "z", "step": 2, "time": "last"}}
+    assert calculix(tmp_path, deck, outputs).run()["u"] == approx(10, rel=0.01)
+
+
 @pytest.mark.parametrize(("dip", "is_doubted"), [(-0.9, True), (0.5, False)])
 def test_a_least_value_that_was_negative_during_its_step_is_a_doubt(tmp_path, dip, is_doubted):
     deck = f"{BAR}*AMPLITUDE, NAME=A\n0, 0, 0.5, {dip}, 1, 1\n*STEP, NLGEOM\n*STATIC, DIRECT\n0.25, 1\n"
