@@ -217,10 +217,8 @@ class _Translation:
             if rows and {1, 2, 3} - {n for row in rows for n in range(int(row[0]), int(row[-1]) + 1)}:
                 self.faults.append("a *Kinematic coupling of only some directions")
             return [["1", "3"]]
-        if keyword in (
-            "FREQUENCY",
-            "BUCKLE",
-        ):  # modes count from the lowest, whatever range the other fields give
+        # Modes count from the lowest, whatever range the other fields give.
+        if keyword in ("FREQUENCY", "BUCKLE"):
             return [[rows[0][0] if rows and rows[0][0] else "10"]]
         return [] if keyword == "STEP" else rows  # a step's data line is its description
 

@@ -4,7 +4,6 @@
 which ccx applied there. At a support it is that load and the reaction together.
 """
 
-import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -21,14 +20,14 @@ from ..fe.audit import PRINTED, Case, Examination, Response
 from ..fe.nodes import by_node, rows_of
 from ..fe.outputs import Output
 from ..fe.solver import Solver
-from ..numbers import real
 from . import honoured
 from .dat import Frame
-from .deck import FORCES, HARMONIC, MAGNITUDE, MODAL, PROCEDURES, STATIC, THERMAL, Card, Deck, Step, number
+from .deck import FORCES, HARMONIC, MODAL, PROCEDURES, STATIC, THERMAL, Card, Deck, Step
 from .expanded import Expansion
 from .fields import WEDGES
 from .job import Job, NotConverged, Stop, run_job, table
 from .loads import Loads
+from .magnitudes import HEAT, is_loaded, step_times, times
 from .masses import MEASURED
 from .mesh import Ids, Mesh, union
 from .modes import missed_modes, mode_steps, with_all_modes
@@ -40,8 +39,6 @@ _U, _RF, _NT, _VOLUME, _MASS = map(Request, ("U", "RF", "NT", "EVOL", "EMAS"))
 _LAST_INCREMENT = "FREQUENCY=999999"
 _OUTPUTS = ("PRINT", "FILE", "OUTPUT", "REFINEMESH")
 _BEST_FIRST = ("passed", "not_audited", "doubt")
-# By keyword, the field of a data line that holds the size of the load.
-_SIZES = dict.fromkeys((*FORCES, "CFLUX", "DFLUX"), 2) | {"FILM": 3, "RADIATE": 3}
 _BEFORE_COLLAPSE = 0.8  # of the load that was reached
 _FEW_LINES = 4
 _DORMANT = ("PLASTIC", "CREEP", "CONTACTPAIR", "GAP", "DEFORMATIONPLASTICITY", "USERMATERIAL")
@@ -76,7 +73,9 @@ class CalculixAccount:
     def with_larger_loads(self) -> Iterator[tuple[str, "CalculixAccount"]]:
         """Card by card, from the last step back; line by line if there are few."""
         steps = list(self._deck.steps)
-        cards = [(place, card) for place in self._uncompared for card in steps[place - 1].find(*_SIZES)]
+        cards = [
+            (place, card) for place in self._uncompared for card in steps[place - 1].find(*FORCES, *HEAT)
+        ]
         # A step of heat transfer alone moves nothing.
         cards = [
             (n, card)
@@ -87,8 +86,9 @@ class CalculixAccount:
         for place, card in reversed(cards):
             rows = card.rows()
             for chosen in [[k] for k in range(len(rows))] if is_short else [range(len(rows))]:
-                if (larger := _raised(card, chosen)) is None:
+                if "USER" in card.options or not is_loaded(card, chosen):
                     continue
+                larger = times(card, 1.25, chosen)
                 step = Step(tuple(larger if own is card else own for own in steps[place - 1].cards))
                 deck = replace(self._given, steps=(*steps[: place - 1], step, *self._given.steps[place:]))
                 label = f"*{card.keyword} {','.join(rows[chosen[0]][:2])}{' and more' * (len(chosen) > 1)}"
@@ -131,7 +131,7 @@ class CalculixAccount:
         """A step that is meant to collapse is audited under a load that it carries."""
         step = self._deck.steps[stop.step - 1]
         share = stop.time / step.period
-        eased = Step(tuple(_scaled(card, _BEFORE_COLLAPSE * share) for card in step.cards))
+        eased = step_times(step, _BEFORE_COLLAPSE * share)
         deck = replace(self._given, steps=(*self._deck.steps[: stop.step - 1], eased))
         account = CalculixAccount(deck, [Output.model_validate({"result": "load_factor", "step": stop.step})])
         found = account._examine(solver)
@@ -362,27 +362,6 @@ class CalculixAccount:
         if not modes:  # the shapes of two modes with one frequency may be any mixture of them
             state += [response.motion[:, :3], response.motion[:, 3:6], response.motion[:, 6]]
         return state + ([] if response.reactions is None else [response.reactions])
-
-
-def _raised(card: Card, chosen: Sequence[int]) -> Card | None:
-    """The card with the size of these lines a quarter larger; None if none of them has a size."""
-    rows, field = card.rows(), _SIZES[card.keyword]
-    sized = [rows[k] for k in chosen if len(rows[k]) > field and not re.search("N[PU]|FC", rows[k][1])]
-    if "USER" in card.options or not (sized := [row for row in sized if number(row[field])]):
-        return None
-    for row in sized:
-        row[field] = real(1.25 * number(row[field]))
-    return Card.of(card.line, rows)
-
-
-def _scaled(card: Card, factor: float) -> Card:
-    """The card with the size of each load or prescribed displacement times this factor."""
-    if (field := MAGNITUDE.get(card.keyword)) is None:
-        return card
-    rows = card.rows()
-    for row in (row for row in rows if len(row) > field and row[1] != "11" and "NP" not in row[1]):
-        row[field] = real(factor * number(row[field]))
-    return Card.of(card.line, rows)
 
 
 def _needs_a_load(output: Output) -> bool:

@@ -14,9 +14,9 @@ from rbdoflow.evaluation.adapter import RunFailed
 
 from ..fe.results import buckling_factors
 from ..fe.solver import Solver
-from ..numbers import real
-from .deck import MAGNITUDE, Card, Deck, Step, number
+from .deck import Card, Deck, Step
 from .job import Job, run_job
+from .magnitudes import MECHANICAL, has_size, is_loaded, step_times
 from .mesh import Mesh
 from .requests import StepRequests
 from .stability import freedom, layout, preload_is_stable
@@ -97,7 +97,7 @@ def _has_only_forces(deck: Deck) -> bool:
     return (
         all(_HARMLESS.fullmatch(card.keyword) for card in deck.steps[-1].cards)
         and all(card.options.get("TYPE") == "TEMPERATURE" for card in deck.find("INITIALCONDITIONS"))
-        and not any(map(_is_load, deck.find("BOUNDARY")))
+        and not any(map(is_loaded, deck.find("BOUNDARY")))
     )
 
 
@@ -106,12 +106,12 @@ def _check(solver: Solver, deck: Deck, mesh: Mesh) -> bool:
     step = deck.steps[-1]
     if step.find("TEMPERATURE"):
         raise ValueError("CalculiX takes no *TEMPERATURE in a *BUCKLE step. Apply it in a preload step")
-    for card in step.find(*MAGNITUDE):
+    for card in step.find(*MECHANICAL):
         for option in card.options.keys() & {"AMPLITUDE", "USER", "SUBMODEL", "FIXED"}:
             raise ValueError(f"*{card.keyword} with {option} cannot be scaled in a *BUCKLE step")
-    if not any(map(_is_load, [*_inherited(deck), *step.find(*MAGNITUDE)])):
+    if not any(map(is_loaded, [*_inherited(deck), *step.find(*MECHANICAL)])):
         raise ValueError("the *BUCKLE step has no load. CalculiX drops the loads of the steps before it")
-    if deck.ends_preloaded and any(map(_is_load, _inherited(deck))):
+    if deck.ends_preloaded and any(map(is_loaded, _inherited(deck))):
         raise ValueError("CalculiX would count the preload's prescribed displacement again as buckling load")
     free = freedom(solver, deck, mesh)
     if free == "mechanism":
@@ -129,29 +129,16 @@ def _inherited(deck: Deck) -> list[Card]:
     return cards[: len(cards) - len(deck.steps[-1].find("BOUNDARY"))]
 
 
-def _is_load(card: Card) -> bool:
-    field = MAGNITUDE[card.keyword]
-    return any(len(row) > field and number(row[field]) != 0 for row in card.rows())
-
-
 def scaled(deck: Deck, scale: float, modes: int) -> Deck:
     """With the load of its last step, a ``*BUCKLE`` step, multiplied by `scale`."""
-    inherited = _inherited(deck) if any(map(_is_load, _inherited(deck))) else []
+    for card in deck.steps[-1].find("DLOAD", "DSLOAD"):
+        if row := next((row for row in card.rows() if not has_size(card, row)), None):
+            raise ValueError(f"the load '{','.join(row)}' cannot be scaled in a *BUCKLE step")
+    inherited = _inherited(deck) if any(map(is_loaded, _inherited(deck))) else []
     cards = []
     for card in deck.steps[-1].cards:
         if card.keyword == "BUCKLE":
             cards += [asking_for(card, modes), *(Card("BOUNDARY", c.data) for c in inherited)]
         else:
             cards.append(card)
-    step = Step(tuple(_times(card, scale) if card.keyword in MAGNITUDE else card for card in cards))
-    return replace(deck, steps=(*deck.steps[:-1], step))
-
-
-def _times(card: Card, scale: float) -> Card:
-    field, rows = MAGNITUDE[card.keyword], card.rows()
-    for row in rows:
-        if card.keyword == "DLOAD" and (len(row) <= field or "NU" in row[1]):
-            raise ValueError(f"the load '{','.join(row)}' cannot be scaled in a *BUCKLE step")
-        if len(row) > field:
-            row[field] = real(number(row[field]) * scale)
-    return Card.of(card.line, rows)
+    return replace(deck, steps=(*deck.steps[:-1], step_times(Step(tuple(cards)), scale)))

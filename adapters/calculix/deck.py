@@ -37,8 +37,6 @@ MODAL = ("FREQUENCY", "COMPLEXFREQUENCY", "BUCKLE", "GREEN")
 PROCEDURES = (*STATIC, *TRANSIENT, *HARMONIC, *THERMAL, *MODAL)
 
 FORCES = ("CLOAD", "DLOAD", "DSLOAD")
-# By keyword, the field of a data line that holds the size of a force or of a prescribed displacement.
-MAGNITUDE = {"CLOAD": 2, "DLOAD": 2, "DSLOAD": 2, "BOUNDARY": 3}
 
 
 @dataclass(frozen=True)
@@ -155,11 +153,20 @@ class Deck:
 
     @property
     def supports_in_force(self) -> list[Card]:
-        """The ``*BOUNDARY`` cards that hold in the last step: ``OP=NEW`` releases those of all earlier steps."""
-        cards = [card for card in self.model if card.keyword == "BOUNDARY"]
-        for own in (step.find("BOUNDARY") for step in self.steps):
-            cards = own if any(card.options.get("OP") == "NEW" for card in own) else cards + own
-        return cards
+        """The ``*BOUNDARY`` cards that hold in the last step."""
+        return [card for card, _ in self.in_force("BOUNDARY")]
+
+    def in_force(self, *keywords: str) -> list[tuple[Card, int]]:
+        """The cards of these kinds that hold in the last step, each with the step in which it first does.
+
+        ``OP=NEW`` releases the cards of its kind in all earlier steps.
+        """
+        found = [(card, 1) for card in self.model if card.keyword == "BOUNDARY" and card.keyword in keywords]
+        for place, step in enumerate(self.steps, 1):
+            own = step.find(*keywords)
+            renewed = {card.keyword for card in own if card.options.get("OP") == "NEW"}
+            found = [one for one in found if one[0].keyword not in renewed] + [(card, place) for card in own]
+        return found
 
     def start_of(self, step: int) -> float:
         """The total time at which this step begins. One that finds modes takes none."""

@@ -8,6 +8,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import starmap
 from math import pi
 
 import numpy as np
@@ -19,13 +20,13 @@ from ..fe.nodes import rows_of
 from ..fe.shapes import integration
 from .amplitudes import Amplitudes
 from .deck import FORCES, MODAL, STATIC, THERMAL, Card, Deck, number
+from .magnitudes import HEAT
 from .masses import Masses
 from .mesh import Block, Ids, Mesh
 from .readings import removed
 from .sections import Sections
 from .surfaces import Surfaces, faces
 
-_HEAT = ("CFLUX", "DFLUX", "FILM", "RADIATE")
 _TEMPERATURE = 11
 _SMALL_ROTATION = 0.2  # a larger one cannot be found from the translations of a section by a linear fit
 _COLUMNS = {dof: column for column, dof in enumerate((1, 2, 3, 4, 5, 6, _TEMPERATURE))}
@@ -79,7 +80,7 @@ class Loads:
                 except ValueError:
                     unsummed[label] = unsummed.get(label, "") + str(source.card)
         strains = dict[str, str]()
-        for card in deck.up_to(step).find(*_HEAT, "BASEMOTION", "SUBMODEL"):
+        for card in deck.up_to(step).find(*HEAT, "BASEMOTION", "SUBMODEL"):
             strains[f"*{card.keyword}"] = strains.get(f"*{card.keyword}", "") + str(card)
         return Case(f"step {step}", mesh.nodes, xyz, self._axes, self._held(step), loads, unsummed, strains)
 
@@ -250,15 +251,9 @@ class Loads:
     def _held(self, step: int) -> Array:
         deck, mesh = self._deck, self._mesh
         held = np.full((len(mesh.nodes), 7), np.nan)
-        sources = [_Source(card, 1) for card in deck.model if card.keyword == "BOUNDARY"]
-        for count, cards in enumerate(deck.steps[:step], 1):
-            own = cards.find("BOUNDARY", *["TEMPERATURE"] * (not deck.steps[step - 1].find(*THERMAL)))
-            renewed = {card.keyword for card in own if card.options.get("OP") == "NEW"}
-            sources = [one for one in sources if one.card.keyword not in renewed] + [
-                _Source(c, count) for c in own
-            ]
+        keywords = ["BOUNDARY"] if deck.steps[step - 1].find(*THERMAL) else ["BOUNDARY", "TEMPERATURE"]
         places = {node: row for row, node in enumerate(mesh.nodes.tolist())}
-        for source in sources:
+        for source in starmap(_Source, deck.up_to(step).in_force(*keywords)):
             factor = self._imposed_factor(source, step)
             is_stated = not source.card.options.keys() & {"FIXED", "USER", "SUBMODEL", "FILE"}
             for entry, first, last, value in _conditions(source.card):

@@ -5,9 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .amplitudes import LOADS, Amplitudes
-from .deck import MAGNITUDE, STATIC, Card, Deck, Step, number
+from .deck import STATIC, Card, Deck, Step, number
+from .magnitudes import FIELD, MECHANICAL
 
-_SIZE_FIELDS = MAGNITUDE | {"TEMPERATURE": 1}
+_APPLIED = (*MECHANICAL, "TEMPERATURE")
 
 
 def loading_steps(deck: Deck) -> list[int]:
@@ -50,7 +51,7 @@ def share_of_load(deck: Deck, step: int, time: float) -> float | None:
         return min(time / end, 1.0)
     if cards.cards[0].options.get("AMPLITUDE") == "STEP":
         return None
-    loads = [card for card in cards.find(*_SIZE_FIELDS) if any(size for _, size in _sizes_of(card))]
+    loads = [card for card in cards.find(*_APPLIED) if any(size for _, size in _sizes_of(card))]
     start = deck.start_of(step)
     shares = set()
     for card in loads:
@@ -72,13 +73,13 @@ def share_of_load(deck: Deck, step: int, time: float) -> float | None:
 
 
 def _sizes(step: Step) -> Iterator[tuple[tuple[str, ...], float]]:
-    for card in step.find(*_SIZE_FIELDS):
+    for card in step.find(*_APPLIED):
         yield from _sizes_of(card)
 
 
 def _sizes_of(card: Card) -> Iterator[tuple[tuple[str, ...], float]]:
     """What each line of a load acts on, and its size."""
-    field = _SIZE_FIELDS[card.keyword]
+    field = FIELD[card.keyword]
     for row in card.rows():
         if len(row) > field:
             yield (card.keyword, *row[:field]), number(row[field])

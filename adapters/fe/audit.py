@@ -281,9 +281,8 @@ def _in_total(case: Case, response: Response, reactions: Array, name: str = "rea
     loads, held = case.to_global(case.applied), case.to_global(np.nan_to_num(reactions))
     noise = np.zeros_like(loads) + response.noise
     slack = PRINTED * (_bound(loads, arms) + _bound(held, arms)) + _scatter(noise, arms)
-    slack[:3] += (
-        _ROUNDING * _bound(loads, arms)[3:] / case.size
-    )  # under moments alone, the forces are all rounding
+    # Under moments alone, the forces are all rounding.
+    slack[:3] += _ROUNDING * _bound(loads, arms)[3:] / case.size
     slack += response.imbalance * _bound(loads, arms)
     for load in case.loads:
         slack += load.error * _bound(load.values, arms[load.rows])

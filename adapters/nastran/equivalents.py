@@ -14,6 +14,7 @@ from .deck import Deck
 from .loads import Loads
 from .model import FLAT_SHELLS
 from .plain import written
+from .sections import library_properties
 
 _MISREAD = "PBEAM[L3]?|PCOMP[GS]"
 _UNKNOWN_LOADS = ("FORCE1", "FORCE2", "MOMENT1", "MOMENT2", "PLOAD")
@@ -132,15 +133,8 @@ def _with_boxes_as_pbars(deck: Deck) -> Deck:
         inner_width, inner_height = width - 2 * web, height - 2 * flange
         if card.text(3) != "BOX" or flange == web or min(flange, web, inner_width, inner_height) <= 0:
             return match[0]
-        across, up = width - web, height - flange  # of the walls' middle line, for Bredt's formula
-        section = (
-            width * height - inner_width * inner_height,
-            (width * height**3 - inner_width * inner_height**3) / 12,
-            (height * width**3 - inner_height * inner_width**3) / 12,
-            2 * (across * up) ** 2 / (across / flange + up / web),
-            added_mass,
-        )
-        y, z = height / 2, width / 2
+        area, torsion, inertias, (y, z), _ = library_properties("BOX", [width, height, flange, web])
+        section = (area, *inertias, torsion, added_mass)
         rest = (y, z, -y, z, -y, -z, y, -z, inner_height / height, inner_width / width)
         numbers = [*map(nastran_real, section), "", *map(nastran_real, rest)]
         return Card("PBAR", [*card.fields[:2], *numbers]).in_large_fields()

@@ -1,4 +1,4 @@
-"""What property cards say about a section: the area of a bar, and the plies of a laminate."""
+"""What property cards say about a section: the area and the stiffness of a bar, and the plies of a laminate."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,6 +6,8 @@ from inspect import signature
 from math import pi
 
 import numpy as np
+
+from rbdoflow.arrays import Array
 
 from .bulk import Card
 
@@ -125,3 +127,42 @@ def is_symmetric(card: Card) -> bool:
     layup = [(ply.material, ply.thickness, ply.angle % 180) for ply in plies(card)]
     half = sum(thickness for _, thickness, _ in layup) / 2
     return layup == layup[::-1] and abs(card.real(1, -half) + half) <= 1e-3 * half
+
+
+def library_properties(name: str, sizes: list[float]) -> tuple[float, float, Array, Array, Array]:
+    """The area and the torsion constant; for each plane the moment of inertia, the reach and the shear factor."""
+    if name in ("ROD", "TUBE", "TUBE2"):
+        outer, inner = sizes[0], {"ROD": 0.0, "TUBE": sizes[-1], "TUBE2": sizes[0] - sizes[-1]}[name]
+        inertia = pi / 4 * (outer**4 - inner**4)
+        return (
+            pi * (outer**2 - inner**2),
+            2 * inertia,
+            np.full(2, inertia),
+            np.full(2, outer),
+            np.full(2, 0.5 if inner else 0.9),
+        )
+    if name == "BAR":
+        strips, (short, long) = [(sizes[0], sizes[1])], sorted(sizes)
+        torsion = long * short**3 * (1 / 3 - 0.21 * short / long * (1 - (short / long) ** 4 / 12))
+    elif name == "BOX":
+        b, h, flange, web = sizes
+        strips = [(b, flange), (b, h - 2 * flange), (b, flange)]
+        # Bredt's formula, on the middle line of the walls.
+        torsion = 2 * ((b - web) * (h - flange)) ** 2 / ((b - web) / flange + (h - flange) / web)
+    else:
+        if name == "I":
+            h, below, above, web, bottom, top = sizes
+            strips = [(below, bottom), (web, h - bottom - top), (above, top)]
+        else:
+            b, h, flange, web = sizes
+            strips = [(web, h - flange), (b, flange)]
+        torsion = sum(max(strip) * min(strip) ** 3 for strip in strips) / 3
+    # Strips lie on top of each other. The middle one of a box is hollow.
+    widths, heights = np.transpose(strips)
+    hollow = np.array([0, sizes[0] - 2 * sizes[3], 0]) if name == "BOX" else 0 * widths
+    areas = (widths - hollow) * heights
+    middles = np.cumsum(heights) - heights / 2
+    middles -= areas @ middles / areas.sum()
+    inertias = np.array([areas @ (middles**2 + heights**2 / 12), heights @ (widths**3 - hollow**3) / 12])
+    reach = np.array([(np.abs(middles) + heights / 2).max(), widths.max() / 2])
+    return areas.sum(), torsion, inertias, reach, np.full(2, 5 / 6 if name == "BAR" else 0.5)

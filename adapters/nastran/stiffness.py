@@ -1,7 +1,6 @@
 """The stiffness and the strength of a property's section, from its card and its materials."""
 
 from collections.abc import Iterator
-from math import pi
 
 import numpy as np
 
@@ -10,7 +9,7 @@ from rbdoflow.arrays import Array
 from .bulk import Card, cards
 from .laminate import plane_stiffness, turn
 from .model import Model
-from .sections import LAMINATES, dimension_fields, plies, shape
+from .sections import LAMINATES, dimension_fields, library_properties, plies, shape
 
 SHELL_PROPERTIES = ("PSHELL", "PSHEAR", *LAMINATES)
 _SHAPES = ("ROD", "TUBE", "TUBE2", "BAR", "BOX", "I", "T")
@@ -80,7 +79,7 @@ def of_line(model: Model, card: Card) -> tuple[Array, Array]:
     law = plane_stiffness(model.material(card.integer(3 if card.name == "CONROD" else 1), card))
     modulus, shear = law[0, 0] - law[0, 1] ** 2 / law[1, 1], law[2, 2]
     if card.name == "PBARL":
-        area, torsion, inertias, reach, factors = _library(
+        area, torsion, inertias, reach, factors = library_properties(
             card.text(3), list(map(card.real, dimension_fields(card)[0]))
         )
     elif card.name == "PBAR":
@@ -94,41 +93,3 @@ def of_line(model: Model, card: Card) -> tuple[Array, Array]:
     return np.array(stiffness), np.array(
         [area, *np.divide(inertias, reach, out=np.zeros(2), where=reach > 0)]
     )
-
-
-def _library(name: str, sizes: list[float]) -> tuple[float, float, Array, Array, Array]:
-    """The area and the torsion constant; for each plane the moment of inertia, the reach and the shear factor."""
-    if name in ("ROD", "TUBE", "TUBE2"):
-        outer, inner = sizes[0], {"ROD": 0.0, "TUBE": sizes[-1], "TUBE2": sizes[0] - sizes[-1]}[name]
-        inertia = pi / 4 * (outer**4 - inner**4)
-        return (
-            pi * (outer**2 - inner**2),
-            2 * inertia,
-            np.full(2, inertia),
-            np.full(2, outer),
-            np.full(2, 0.5 if inner else 0.9),
-        )
-    if name == "BAR":
-        strips, (short, long) = [(sizes[0], sizes[1])], sorted(sizes)
-        torsion = long * short**3 * (1 / 3 - 0.21 * short / long * (1 - (short / long) ** 4 / 12))
-    elif name == "BOX":
-        b, h, flange, web = sizes
-        strips = [(b, flange), (b, h - 2 * flange), (b, flange)]
-        torsion = 2 * ((b - web) * (h - flange)) ** 2 / ((b - web) / flange + (h - flange) / web)
-    else:
-        if name == "I":
-            h, below, above, web, bottom, top = sizes
-            strips = [(below, bottom), (web, h - bottom - top), (above, top)]
-        else:
-            b, h, flange, web = sizes
-            strips = [(web, h - flange), (b, flange)]
-        torsion = sum(max(strip) * min(strip) ** 3 for strip in strips) / 3
-    # Strips lie on top of each other. The middle one of a box is hollow.
-    widths, heights = np.transpose(strips)
-    hollow = np.array([0, sizes[0] - 2 * sizes[3], 0]) if name == "BOX" else 0 * widths
-    areas = (widths - hollow) * heights
-    middles = np.cumsum(heights) - heights / 2
-    middles -= areas @ middles / areas.sum()
-    inertias = np.array([areas @ (middles**2 + heights**2 / 12), heights @ (widths**3 - hollow**3) / 12])
-    reach = np.array([(np.abs(middles) + heights / 2).max(), widths.max() / 2])
-    return areas.sum(), torsion, inertias, reach, np.full(2, 5 / 6 if name == "BAR" else 0.5)

@@ -150,9 +150,8 @@ class Skeleton:
         """The first `fixed` nodes are held. `slenderness` is the second moment of a unit area; 0 makes a truss."""
         per_node = 3 if slenderness else 2
         self.count, self.slenderness = len(members), slenderness
-        strains = np.zeros(
-            (3, self.count, len(nodes), 3)
-        )  # the stretch, and each end's turn against the chord
+        # The stretch, and each end's turn against the chord.
+        strains = np.zeros((3, self.count, len(nodes), 3))
         self.lengths = np.array([np.hypot(*(nodes[b] - nodes[a])) for a, b in members])
         for m, (a, b) in enumerate(members):
             c, s = (nodes[b] - nodes[a]) / self.lengths[m]

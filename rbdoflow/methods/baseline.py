@@ -171,9 +171,8 @@ def _with_targets(problem: Problem, state: State[Any]) -> State[Any]:
             continue
         modes = list(targets.events[i].fails)
         for j in modes:
-            linear = analysis.linearizations.get(
-                j
-            )  # far modes have none, and leaving them out is on the safe side
+            # Far modes have none, and leaving them out is on the safe side.
+            linear = analysis.linearizations.get(j)
             cause = (linear and linear.reason) or without_sorm.get(j)
             if cause and (len(modes) == 1 or betas[j] < betas[modes].min() + IRRELEVANT):
                 raise ModelError(

@@ -13,7 +13,7 @@ from rbdoflow.methods.check.warnings import beyond_form, final_warnings
 from rbdoflow.methods.state import CONFIRMED, Analysis, Linearization, MethodUsed, State
 from rbdoflow.problem import Problem
 from rbdoflow.problem.design_values import DesignValues
-from rbdoflow.problem.fit_warnings import fit_warnings
+from rbdoflow.problem.input_warnings import input_warnings
 from rbdoflow.reliability.events import Event
 from rbdoflow.reliability.form.mpp import LARGEST_BETA
 from rbdoflow.reliability.systems import ditlevsen_bounds
@@ -39,7 +39,7 @@ def describe(problem: Problem, state: State) -> dict[str, Any]:
         "reason": state.reason,
     }
     record["design"] = problem.design.named(analysis.design if analysis else state.design)
-    record["baseline"], record["warnings"] = state.baseline, [*fit_warnings(study), *state.warnings]
+    record["baseline"], record["warnings"] = state.baseline, [*input_warnings(study), *state.warnings]
     if analysis is None:
         has_objective = study.objective and study.maximize != "reliability"
         objective = study.signed(problem.deterministic_values(state.design)[0]) if has_objective else None

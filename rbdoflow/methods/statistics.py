@@ -186,9 +186,8 @@ class Statistics:
             ]
         mixed = [np.where(np.isin(np.arange(dim), axes), second, first) for axes in groups.values()]
         table = np.array([self._values(u).T for u in (first, second, *mixed)])
-        table = np.concatenate(
-            [table, table[:1]]
-        )  # scipy cannot take one group alone, so here is an empty one
+        # SciPy cannot take one group alone, so an empty one is added.
+        table = np.concatenate([table, table[:1]])
         middle = np.nan_to_num(np.median(np.where(np.isfinite(table[0]), table[0], 0.0), axis=1))[:, None]
         table = np.where(np.isfinite(table), table, middle)
         blocks = []

@@ -8,7 +8,7 @@ from enum import Enum
 from statistics import NormalDist
 from typing import Any
 
-from rbdoflow.methods.check.verdict import CONFIRMING
+from rbdoflow.methods.check.terms import CONFIRMING
 from rbdoflow.report.words import MISSING, index, probability
 
 Record = Mapping[str, Any]

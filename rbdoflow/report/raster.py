@@ -80,9 +80,8 @@ def png(pixels: NDArray[np.uint8], palette: NDArray[np.uint8]) -> bytes:
     parts = {
         b"IHDR": struct.pack(">IIBBBBB", width, height, 8, 3, 0, 0, 0),
         b"PLTE": palette.tobytes(),
-        b"IDAT": zlib.compress(
-            np.pad(pixels, ((0, 0), (1, 0))).tobytes()
-        ),  # each row starts with its filter: none
+        # Each row starts with its filter: none.
+        b"IDAT": zlib.compress(np.pad(pixels, ((0, 0), (1, 0))).tobytes()),
         b"IEND": b"",
     }
     return b"\x89PNG\r\n\x1a\n" + b"".join(chunk(*part) for part in parts.items())

@@ -160,9 +160,8 @@ class Scene:
             (weights * corners[..., 2]).sum(axis=1),
             np.ptp(corners, axis=1).max(axis=1, initial=0),
         )
-        sizes *= np.where(
-            np.bincount(faces := self._surface.faces)[faces[around]] > 2, 2, 1
-        )  # of a quadratic face
+        # A quadratic face is drawn in triangles of half its size.
+        sizes *= np.where(np.bincount(faces := self._surface.faces)[faces[around]] > 2, 2, 1)
         return bool(((weights >= -1e-9).all(axis=1) & (depths < -0.6 * sizes)).any())
 
 

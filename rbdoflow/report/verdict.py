@@ -4,9 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from rbdoflow.methods.check.solver import UNEXPLORED
-from rbdoflow.methods.check.surface_test import METHOD
-from rbdoflow.methods.check.verdict import CONFIRMING
+from rbdoflow.methods.check.terms import CONFIRMING, METHOD, UNEXPLORED
 from rbdoflow.report.findings import Finding, Record, Standing, beta_of, findings
 from rbdoflow.report.words import counted, index, number, probability
 

@@ -3,7 +3,7 @@
 from rbdoflow.errors import ModelError
 from rbdoflow.evaluation.evaluator import Evaluator
 from rbdoflow.problem import Problem
-from rbdoflow.problem.fit_warnings import fit_warnings
+from rbdoflow.problem.input_warnings import input_warnings
 from rbdoflow.report import terminal
 from rbdoflow.stages.audit import audit_models
 from rbdoflow.stages.plan import Plan
@@ -28,7 +28,7 @@ def check(plan: Plan) -> None:
     for model, folder in kept:
         print(f"\nThe files of a run of model '{model}' are kept in {folder}")
     doubts = evaluator.ledger.doubts()
-    warnings = (*fit_warnings(case.study), *evaluator.ledger.warnings())
+    warnings = (*input_warnings(case.study), *evaluator.ledger.warnings())
     for warning in dict.fromkeys((*doubts, *warnings)):
         print(f"warning: {warning}")
     if failures := evaluator.ledger.failures():  # that of a fine form has left the rest to be shown

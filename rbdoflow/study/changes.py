@@ -1,7 +1,7 @@
 """Changes to a study's tree: by a file that ``extends`` it, by ``--set KEY=VALUE``, or by a sweep."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,6 +11,7 @@ from rbdoflow.study.reading import plain_scalar, read_yaml
 from rbdoflow.study.schema import StudyFile
 from rbdoflow.study.spelling import closest, quote, shorten, suggest
 
+_NAMED = ("constants", "define")
 _PAIRS = {"beta": "pf", "std": "cov", "kind": "cut_sets", "objective": "maximize", "step": "values"}
 _RIVALS = _PAIRS | {second: first for first, second in _PAIRS.items()}
 
@@ -123,8 +124,25 @@ def assign(node: Node, key: Key, value: Node, depth: int = 0, annotation: Any = 
 
 def refuse_idle_names(before: Node, after: Node, keys: Iterable[Key]) -> None:
     """A misspelt ``--set constants.L=5`` would add a constant that nothing reads, and change nothing."""
+    for key, message in idle_names(before, after, keys):
+        raise after.error(key, message)
+
+
+def named_keys(document: Node) -> list[Key]:
+    """The keys of its constants and its definitions."""
+    sections = {name: document.child(name) for name in _NAMED}
+    return [
+        (name, key)
+        for name, one in sections.items()
+        if one and isinstance(one.value, dict)
+        for key in one.value
+    ]
+
+
+def idle_names(before: Node, after: Node, keys: Iterable[Key]) -> Iterator[tuple[Key, str]]:
+    """Those of the keys that add a name which nothing uses, each with a message."""
     for key in keys:
-        if len(key) != 2 or key[0] not in ("constants", "define") or not (section := after.child(key[0])):
+        if len(key) != 2 or key[0] not in _NAMED or not (section := after.child(key[0])):
             continue
         name, old = str(key[1]), before.child(key[0])
         known = list(old.value) if old and isinstance(old.value, dict) else []
@@ -136,4 +154,4 @@ def refuse_idle_names(before: Node, after: Node, keys: Iterable[Key]) -> None:
         ):
             continue
         if closest(name, known, 0.75) or not after.child("models"):  # a template may read any constant
-            raise after.error(key, f"the study neither has nor uses '{name}'. {suggest(name, known)}")
+            yield key, f"the study neither has nor uses '{name}'. {suggest(name, known)}"

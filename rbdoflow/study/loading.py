@@ -2,12 +2,13 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from importlib.resources import files
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 from rbdoflow.errors import StudyError
 from rbdoflow.study import limits
-from rbdoflow.study.changes import assign, merge, override, refuse_idle_names
+from rbdoflow.study.changes import assign, idle_names, merge, named_keys, override, refuse_idle_names
 from rbdoflow.study.conforming import conform
 from rbdoflow.study.document import Node, Place
 from rbdoflow.study.reading import read_data, read_file
@@ -38,10 +39,10 @@ def load_study(
     if isinstance(source, Mapping):
         # Its paths start from the working directory, and the stem is its name unless it gives one.
         path = Path("unnamed")
-        written = _extended(read_data(source), path, ())
+        written, bases = _extended(read_data(source), path, ())
     else:
         path = _locate(str(source), Path())
-        written = _extended(read_file(path), path, ())
+        written, bases = _extended(read_file(path), path, ())
     document = written
     keys = []
     for argument in overrides:
@@ -53,7 +54,17 @@ def load_study(
     refuse_idle_names(written, document, keys)
     for name in functions:
         document = _answered_by_function(document, name)
-    return build_with_sweep(document, path.absolute().parent.resolve() / path.name)
+    study = build_with_sweep(document, path.absolute().parent.resolve() / path.name)
+    return study.warned(_idle_in_extensions([*bases, written], document))
+
+
+def _idle_in_extensions(stages: list[Node], document: Node) -> tuple[str, ...]:
+    """Warnings, not errors: a file may well declare a constant for others that extend it in turn."""
+    return tuple(
+        f"{key[0]}.{key[1]}, which a file with extends adds, may be misspelt: {message}"
+        for base, extended in pairwise(stages)
+        for key, message in idle_names(base, document, named_keys(extended))
+    )
 
 
 def _answered_by_function(document: Node, name: str) -> Node:
@@ -99,14 +110,15 @@ def _locate(source: str, folder: Path) -> Path:
     raise StudyError(f"{source}: there is no such file, folder or bundled problem{hint}")
 
 
-def _extended(written: Node, path: Path, chain: tuple[Path, ...]) -> Node:
+def _extended(written: Node, path: Path, chain: tuple[Path, ...]) -> tuple[Node, list[Node]]:
+    """The whole study, and that of each file which it extends, from the first on."""
     document = conform(written, StudyFile)
     if not isinstance(document.value, dict):
         found = "is empty" if document.value is None else "is not a mapping"
         raise document.error((), f"the study {found}. Write sections such as 'random:' and 'limit_states:'")
     extends = document.child("extends")
     if extends is None or not isinstance(extends.value, str):
-        return document
+        return document, []
     try:
         base = _locate(extends.value.replace("\\", "/"), path.parent)
     except StudyError as error:
@@ -115,5 +127,6 @@ def _extended(written: Node, path: Path, chain: tuple[Path, ...]) -> Node:
     if base.resolve() in chain or len(chain) >= limits.EXTENDS:
         message = f"the files extend each other in a circle, or beyond the limit of {limits.EXTENDS}"
         raise document.error(["extends"], message)
+    inherited, bases = _extended(read_file(base), base, chain)
     # A variation has its own name, or it would write over the results of its base.
-    return merge(_extended(read_file(base), base, chain).without("name"), document.without("extends"))
+    return merge(inherited.without("name"), document.without("extends")), [*bases, inherited]

@@ -1,7 +1,7 @@
 """A loaded study: checked, with its expressions parsed and its names resolved."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal
@@ -72,6 +72,13 @@ class Study:
     """Those of the objective and the constraints, each by its text."""
     sweep: dict[str, list[Any]] = field(default_factory=dict)
     points: tuple[tuple[dict[str, Any], "Study"], ...] = field(default=(), repr=False)
+    warnings: tuple[str, ...] = ()
+    """What is suspect in the files, though it is no error."""
+
+    def warned(self, warnings: tuple[str, ...]) -> "Study":
+        """With these warnings, at each point of its sweep too."""
+        points = tuple((values, point.warned(warnings)) for values, point in self.points)
+        return replace(self, warnings=warnings, points=points) if warnings else self
 
     def constant_values(self) -> dict[str, Array]:
         """The constants as batches of one."""

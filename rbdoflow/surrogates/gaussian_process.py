@@ -329,9 +329,8 @@ def _priors(inputs: Inputs) -> Array:
     widening = np.log(max(dim / PRIOR_INPUTS, 1.0)) / 2
     table[[0, 3], :dim] += widening
     table[[0, 2], _place("slopes")] -= widening
-    table[1, : 2 * dim] *= np.tile(
-        np.sqrt(np.bincount(inputs.groups))[inputs.groups], 2
-    )  # tied ones count once
+    # Tied inputs count once.
+    table[1, : 2 * dim] *= np.tile(np.sqrt(np.bincount(inputs.groups))[inputs.groups], 2)
     return table
 
 

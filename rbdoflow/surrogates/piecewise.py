@@ -153,9 +153,8 @@ class Piecewise:
             for side in (-1, 1)
         )
         y = self._runs.y
-        changes_sign = (y.min(axis=0) < 0) & (
-            y.max(axis=0) > 0
-        )  # as a margin does, whose runs gather at zero
+        # A margin changes its sign, and its runs gather at zero.
+        changes_sign = (y.min(axis=0) < 0) & (y.max(axis=0) > 0)
         sizes = np.maximum(
             np.median(np.abs(y), axis=0), np.where(changes_sign, np.ptp(y, axis=0) / 2, 1e-300)
         )

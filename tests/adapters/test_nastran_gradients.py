@@ -172,9 +172,8 @@ def test_buckling(tmp_path):
 def test_compliance_is_the_work_of_the_loads_and_a_heated_model_has_no_gradient(tmp_path):
     deck = strip("PSHELL,1,1,2.,1,,1")
     run = stored(nastran(tmp_path, deck, {"c": {"result": "compliance"}}), x=30.0)
-    assert run["outputs"]["c"] == pytest.approx(
-        30**2 * 100 / (2.1e5 * 10 * 2**3 / 12), rel=1e-4
-    )  # M^2 L / EI
+    # M^2 L / EI
+    assert run["outputs"]["c"] == pytest.approx(30**2 * 100 / (2.1e5 * 10 * 2**3 / 12), rel=1e-4)
     assert run["derived"]["c"]["x"]["slopes"] == pytest.approx([2 * run["outputs"]["c"] / 30], rel=1e-4)
     heated = deck.replace("BEGIN BULK", "TEMP(LOAD) = 5\nBEGIN BULK\nTEMPD,5,20.")
     assert stored(nastran(tmp_path, heated, {"c": {"result": "compliance"}}))["derived"] == {}

@@ -135,12 +135,8 @@ ROD = nastran_theory.deck(nastran_theory.ROD + nastran_theory.PULL)
     [
         ("calculix", beam() + static(TIP_FORCE), None, True),
         ("calculix", beam() + static(TIP_FORCE), "timed out", True),
-        (
-            "calculix",
-            beam() + static("*CLOAD\nTIP, 5, 1\n"),
-            None,
-            True,
-        ),  # only the first revision touches it
+        # Only the first revision touches this one.
+        ("calculix", beam() + static("*CLOAD\nTIP, 5, 1\n"), None, True),
         ("calculix", beam() + static(TIP_FORCE), "the PARDISO library is not linked", False),
         ("calculix", beam() + PEAKING, None, False),
         ("calculix", beam() + PEAKING.replace("0.5, 3", "0.5, 0.9"), None, True),

@@ -3,7 +3,7 @@
 import pytest
 from support.report_records import check, limit_state, summary, sweep
 
-from rbdoflow.methods.check.solver import ASSUMPTION, UNEXPLORED
+from rbdoflow.methods.check.terms import ASSUMPTION, UNEXPLORED
 from rbdoflow.report.drivers import risk_shares
 from rbdoflow.report.findings import Standing, findings, worst_beta
 from rbdoflow.report.verdict import is_confirmed, sweep_verdict, verdict

@@ -109,6 +109,24 @@ def test_extends_merges_and_removes_but_keeps_its_own_name(tmp_path):
     assert (study.design["b"].lower, study.design["b"].upper) == (5, 9)
 
 
+@pytest.mark.parametrize(
+    ("text", "idle"),
+    [
+        ("constants: {lenght: 9}\n", ["constants.lenght"]),
+        ("define: {spare: 2 * b}\nsweep: {seed: [1, 2]}\n", ["define.spare"]),
+        ("constants: {length: 9}\n", []),
+        ("constants: {least: 9}\nconstraints: {wide: b >= least}\n", []),
+    ],
+)
+def test_a_name_that_an_extension_adds_and_nothing_uses_gets_a_warning(tmp_path, text, idle):
+    base = "constants: {length: 5, unused: 1}\ndesign: {b: {lower: 1, upper: 20}}\nobjective: b * length\n"
+    base += "random: {F: {dist: normal, mean: 5, std: 1}}\nlimit_states: {holds: {safe: F <= b, beta: 3}}\n"
+    study = extend(tmp_path, text, base)
+    (tmp_path / "further.yaml").write_text("extends: thin.yaml\n")
+    for one in (study, load_study(tmp_path / "further.yaml"), *(point for _, point in study.points)):
+        assert [warning.split(",")[0] for warning in one.warnings] == idle
+
+
 def test_a_section_whose_entries_are_commented_out_removes_nothing(tmp_path):
     study = extend(tmp_path, "constraints:\nlimit_states:\n  yielding:\n#    beta: 4\n")
     assert "aspect" in study.constraints and "yielding" in study.limit_states

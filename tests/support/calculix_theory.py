@@ -146,9 +146,8 @@ PIPE = (
     "*FLUID SECTION, ELSET=ENDS, MATERIAL=W, TYPE=PIPE INOUT\n*INITIAL CONDITIONS, TYPE=TOTAL PRESSURE\n14, 8\n"
 )
 SUDDEN = "*AMPLITUDE, NAME=ON\n0, 1, 9, 1\n"
-BAR = (
-    block(held="*BOUNDARY\nROOT, 1\nNALL, 2, 3\n") + TUNING_FORK + SUDDEN
-)  # one mode, with omega^2 = 3 E / (rho L^2) = 60
+# One mode, with omega^2 = 3 E / (rho L^2) = 60.
+BAR = block(held="*BOUNDARY\nROOT, 1\nNALL, 2, 3\n") + TUNING_FORK + SUDDEN
 MODES = step("FREQUENCY, STORAGE=YES\n2", "")
 PERIOD = 2 * pi / sqrt(60)
 STRESS, FREQUENCY = most("xx", "stress", at="integration_points"), {"result": "frequency"}

@@ -205,9 +205,8 @@ class ContinuousSubproblem:
         margins = solution.ratings[soft]
         near = margins <= max(margins.min(initial=np.inf), 0.0) + NEAR
         slopes = np.abs(solution.slopes[soft][near])
-        sharing = slopes.sum(axis=1) / np.maximum(
-            np.linalg.norm(slopes, axis=1), 1e-300
-        )  # the root of their number
+        # The root of the number of variables that share a slope.
+        sharing = slopes.sum(axis=1) / np.maximum(np.linalg.norm(slopes, axis=1), 1e-300)
         effects = (slopes * sharing[:, None]).max(axis=0, initial=0.0)
         scatter = np.minimum(options.widest_scatter, options.scatter_in_beta / np.maximum(effects, 1e-300))
         if near.any() and self._goal.surrogates.of:

@@ -16,7 +16,7 @@ from rbdoflow.methods.adaptive.state import AdaptiveState, Standing
 from rbdoflow.methods.assessment.form import UNIT_CHANGE, FormAnalyzer
 from rbdoflow.methods.assessment.sampling import is_sampled, sample
 from rbdoflow.methods.assessment.targets import Targets
-from rbdoflow.methods.check.verdict import SHORT
+from rbdoflow.methods.check.terms import SHORT
 from rbdoflow.methods.state import Analysis, State
 from rbdoflow.methods.subproblem.scaling import LEAST_MAGNITUDE
 from rbdoflow.methods.target_shift import with_curvature

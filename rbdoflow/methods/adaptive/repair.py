@@ -8,7 +8,8 @@ from scipy.special import ndtr
 from rbdoflow.methods.adaptive.goal import BINDING, Goal
 from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.methods.check.budget import SOLVER_RUNS, runs_left
-from rbdoflow.methods.check.verdict import SHORT, Betas
+from rbdoflow.methods.check.terms import SHORT
+from rbdoflow.methods.check.verdict import Betas
 from rbdoflow.methods.state import State
 from rbdoflow.problem import Problem
 from rbdoflow.reliability.active_learning.limits import NEAR, beta_of

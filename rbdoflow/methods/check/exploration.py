@@ -30,12 +30,12 @@ from rbdoflow.reliability.sampling.draws import resample
 
 FAR_PER_INPUT, FAR_RUNS = 2, (4, 20)
 """The runs of one look far out: so many for each random input of a model, within this range."""
-FEWEST_TESTS = 2
-"""However few runs a check has, a look leaves so many for the test."""
 FINE_SHARE = 0.25
 """Of those runs, a fine form gets this share. The whole look is made on its cheap form."""
 FAR_BETAS = (2.5, 6.0)
 """The range of the beta up to which it looks."""
+FEWEST_TESTS = 2
+"""However few runs a check has, a look leaves so many for the test."""
 EXPLORING_BATCHES = 8
 """The runs that are left over are spent in so many rounds, unless one brings a surprise."""
 CLOSER_LOOKS, CLOSER_RUNS = 2, 8
@@ -83,6 +83,10 @@ class Exploration:
         self._worst_run: tuple[float, Array | None] = -np.inf, None
         """Of the looks: by how many standard deviations it fell short of the prediction, and its point."""
 
+    def begin(self) -> None:
+        """Find the `axes`. Where one model feeds another, that needs the surrogate of the first."""
+        self.axes = self._surrogates.random_axes(self._design)
+
     def far_points(self, assessment: Assessment, is_wanted: bool) -> tuple[Array, Array]:
         """The points of one look, and the probability that each stands for: none, unless it is a random one."""
         limits, betas, axes = assessment.limits, assessment.survey.betas, self.axes
@@ -104,7 +108,7 @@ class Exploration:
         count = 0 if is_fine or self._problem.study.objective is None else min(settings().spread_runs, count)
         between = spread_points(assessment.margins.dim, axes, count, self._rng)
         weights = np.r_[0 * far[:, 0], spread_weights(between, axes) / max(len(between), 1)]
-        most = max(self._runs.left - FEWEST_TESTS, 0)
+        most = self._runs.beyond(FEWEST_TESTS)
         return np.vstack([far, between])[:most], weights[:most]
 
     def finds_likes(self, assessment: Assessment, kept_back: int) -> bool:
@@ -128,7 +132,7 @@ class Exploration:
         centres = like_regions(margin, failures, self.axes)
         self._surrogates.note(like_regions=self._surrogates.distinct_causes(self._design, list(centres)))
         u = missing_likes(margin, centres, self.axes)
-        is_affordable = len(u) <= max(self._runs.left - kept_back, 0)
+        is_affordable = len(u) <= self._runs.beyond(kept_back)
         return not is_affordable or self.look(assessment, u, np.zeros(len(u)))
 
     def spend_rest(self, assessment: Assessment) -> bool:
@@ -167,9 +171,8 @@ class Exploration:
             return False
         predicted = assessment.margins.predict_runs(self._design, u, assessment.limits.margins)
         observed, runs = self._runs.observe(assessment, u)
-        bar = np.sqrt(
-            2 * np.log(np.e**2 * observed.shape[1])
-        )  # two standard deviations, and more among many limits
+        # Two standard deviations, and more among many limits.
+        bar = np.sqrt(2 * np.log(np.e**2 * observed.shape[1]))
         worse = ~(observed >= predicted.mean - np.maximum(bar * predicted.std, NEAR))
         worse &= ~(observed > np.maximum(predicted.mean / 2, HIGHEST_BETA))
         scores = (predicted.mean - observed) / predicted.std

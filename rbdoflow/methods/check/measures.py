@@ -15,7 +15,7 @@ from rbdoflow.methods.adaptive.needs import Influence
 from rbdoflow.methods.adaptive.rounds import Round
 from rbdoflow.methods.adaptive.true_runs import TrueRuns, counted_as_check
 from rbdoflow.methods.check.budget import runs_left, with_check_runs
-from rbdoflow.methods.check.verdict import CONFIRMING, SHORT
+from rbdoflow.methods.check.terms import CONFIRMING, SHORT
 from rbdoflow.methods.state import State, Status
 from rbdoflow.problem import Problem
 from rbdoflow.reliability.active_learning.validation import SAFETY

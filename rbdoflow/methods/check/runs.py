@@ -30,7 +30,11 @@ class CheckRuns:
 
     @property
     def spare(self) -> int:
-        return max(self.left - self.promised, 0)
+        return self.beyond(self.promised)
+
+    def beyond(self, kept_back: int) -> int:
+        """The runs that are free if so many are kept back for the test."""
+        return max(self.left - kept_back, 0)
 
     def observe(self, assessment: Assessment, u: Array) -> tuple[Array, TrueRuns]:
         """The true margins of all limits, NaN where a run failed."""

@@ -15,6 +15,7 @@ from rbdoflow.methods.adaptive.settings import settings
 from rbdoflow.methods.check.exploration import FAR_RUNS, Exploration
 from rbdoflow.methods.check.runs import CheckRuns
 from rbdoflow.methods.check.surface_test import SMALLEST, SurfaceTest
+from rbdoflow.methods.check.terms import ASSUMPTION, BY_CHANCE, IN_A_REGION, ON_PLATEAU, UNEXPLORED
 from rbdoflow.reliability.active_learning.limits import HIGHEST_BETA, NEAR, Limit, beta_of
 from rbdoflow.reliability.active_learning.validation import SAMPLE_ERRORS
 from rbdoflow.reliability.sampling.estimate import NO_FAILURE_SEEN, Estimate
@@ -29,25 +30,6 @@ TESTS_IF_SURPRISED = 24
 """The fewest, if the errors are far beyond the surrogates' own estimate. They then have heavy tails."""
 SLACK, SLACK_PER_TEST, LARGEST_SLACK = 0.025, 5e-4, 0.048
 """How far the interval may reach, in beta. Halving it takes four times the runs, so it gives way as they add up."""
-ASSUMPTION = (
-    "So few runs cannot rule out a failure region that none of them came near, such as a narrow band."
-    " The interval holds for the regions found; raise verify.runs to look further."
-)
-UNEXPLORED = (
-    "A run was far from what the surrogate expected, and that region or its like is not yet known."
-    " The upper bound is that of counting the runs. Raise verify.runs."
-)
-IN_A_REGION = (
-    "pf relies on the surrogate there; if they are failures of the structure, it may reach {upper:.1e}."
-)
-BY_CHANCE = (
-    "They show no region of their own that seems safe, so the upper bound on pf leaves them out."
-    " Make sure that they are not failures of the structure."
-)
-ON_PLATEAU = (
-    "An output is clipped near this limit, and the surrogate cannot follow that, so the check gives no bound."
-    " Have the model return a result that goes on changing, such as a stress in place of a plastic strain."
-)
 
 
 @dataclass(frozen=True)
@@ -104,7 +86,7 @@ class SolverCheck:
         """
         surrogates, exploration, most_looks = self._surrogates, self._exploration, settings().looks
         self._infill.begin(self.left // 3)
-        exploration.axes = surrogates.random_axes(self._design)
+        exploration.begin()
         looks, at_last_look = 0, dict[int, float]()
         while self.left:
             assessment = self._learned()

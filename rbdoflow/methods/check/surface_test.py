@@ -10,6 +10,7 @@ from scipy.special import ndtr
 from rbdoflow.arrays import Array, Indices
 from rbdoflow.methods.adaptive.assessment import Assessment
 from rbdoflow.methods.adaptive.infill import Candidates, drawn
+from rbdoflow.methods.check.terms import METHOD
 from rbdoflow.probability.normal import log_density
 from rbdoflow.reliability.active_learning.exploration import spread, spread_weights
 from rbdoflow.reliability.active_learning.infill import choose
@@ -18,7 +19,6 @@ from rbdoflow.reliability.active_learning.population import PLATEAU
 from rbdoflow.reliability.active_learning.validation import SURPRISE, Calibration, Interval, validated
 from rbdoflow.reliability.sampling.estimate import NO_FAILURE_SEEN, Z95, Estimate, from_bound
 
-METHOD = "surrogate_importance_sampling"
 NO_FAILURE = "Neither the runs nor the surrogate show a failure; pf is below about {upper:.1e}."
 SMALLEST = 1e-12
 """No bound that rests on a surrogate is stated lower."""

@@ -15,6 +15,7 @@ from rbdoflow.methods.adaptive.true_runs import counted_as_check
 from rbdoflow.methods.assessment.targets import Targets
 from rbdoflow.methods.check.budget import FEWEST_RUNS, runs_left, with_check_runs
 from rbdoflow.methods.check.solver import Effort, SolverCheck
+from rbdoflow.methods.check.terms import CONFIRMING, SHORT
 from rbdoflow.methods.state import State
 from rbdoflow.problem import Problem
 from rbdoflow.reliability.active_learning.limits import HIGHEST_BETA, Limit, beta_of
@@ -25,10 +26,6 @@ from rbdoflow.reliability.verification.check import check
 
 HOPELESS_RUNS = 30
 """The most, if the surrogates know of no point at which the inequalities that were observed hold."""
-SHORT = 0.01
-"""A beta counts as missing its target if it is lower by more than this, however precise the sample."""
-CONFIRMING = 0.05
-"""A target is confirmed if the 95% interval ends within this of it, in beta."""
 DECIDED = 0.1
 """An interval that reaches further than this in beta moves a design only if all of it misses, or its middle by this."""
 CORRECTING_COV = 0.01

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from rbdoflow.methods.adaptive.models import Surrogates
-from rbdoflow.methods.check.solver import BY_CHANCE, ON_PLATEAU
+from rbdoflow.methods.check.terms import BY_CHANCE, ON_PLATEAU
 from rbdoflow.methods.state import State, Status
 from rbdoflow.problem import Problem
 from rbdoflow.problem.declared_model import as_declared

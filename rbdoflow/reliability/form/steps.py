@@ -41,9 +41,8 @@ def _constrained_step(hessian: Array, gradient: Array, normal: Array, distance: 
     """Minimize gradient . p + p . hessian . p / 2 with normal . p = distance."""
     try:
         descent, across = np.linalg.solve(hessian, np.column_stack([-gradient, normal])).T
-    except (
-        np.linalg.LinAlgError
-    ):  # updates on a rough surface can flatten it, which leaves the first-order step
+    # Updates on a rough surface can flatten it, which leaves the first-order step.
+    except np.linalg.LinAlgError:
         descent, across = -gradient, normal
     return descent + across * (distance - normal @ descent) / (normal @ across)
 

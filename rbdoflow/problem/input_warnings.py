@@ -1,4 +1,4 @@
-"""The cautions on distributions that come from test results, and on mixtures."""
+"""The cautions on a study as it is written, before anything is run."""
 
 from collections.abc import Iterator
 
@@ -6,8 +6,9 @@ from rbdoflow.probability.fitting import fit
 from rbdoflow.study import Study
 
 
-def fit_warnings(study: Study) -> Iterator[str]:
-    """What a reader must know of the laws that come from test results, and of mixtures."""
+def input_warnings(study: Study) -> Iterator[str]:
+    """What a reader must know of its files, of the laws that come from test results, and of mixtures."""
+    yield from study.warnings
     for name, variable in study.random.items():
         if (
             variable.dist == "mixture"
