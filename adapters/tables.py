@@ -11,13 +11,15 @@ from .numbers import read_numbers
 _COMMENT = re.compile(r"\s*(?:#|%|!|//|\*\*(?!\*))")
 _RULE = re.compile(r"[\s\-=_+|:]*")
 _STARTS_AS_ROW = re.compile(r"\s*[-+]?\.?\d")
+_CARRIAGE_CONTROL = re.compile(r"[01](?=\s*$|\s+[^\s\d.+-]|[A-Z*]{2})")
 _MARKS = re.compile(r"^\s*(?:[^\w\s.+-]+|[^\W\d]{1,2})\s*(?=[-+]?\.?\d)|(?<=\d)[*!?<>#]+")
 _UNIT = re.compile(r"\s*[\[(].*[\])]$")
 
 
 def read_column(text: str, column: int | str) -> list[float]:
     """The numbers in a column, given by its number from 1 or by its header. Raises ValueError with the cause."""
-    lines = [(number, line) for number, line in enumerate(text.splitlines(), 1) if not _RULE.fullmatch(line)]
+    printed = enumerate(_without_carriage_control(text.splitlines()), 1)
+    lines = [(number, line) for number, line in printed if not _RULE.fullmatch(line)]
     separator = _separator([line for _, line in lines if not _COMMENT.match(line)])
     rows = {number: cells for number, line in lines if (cells := _row(line, separator))}
     first = 0
@@ -41,6 +43,13 @@ def read_column(text: str, column: int | str) -> list[float]:
     if column > width:
         raise ValueError(f"its table has {width} column(s), and so no column {column}")
     return [_number(cells[column - 1], number) for number, cells in rows.items()]
+
+
+def _without_carriage_control(lines: list[str]) -> list[str]:
+    """In Fortran's first column, 1 starts a page and 0 skips a line. All rows then start with a blank."""
+    plain = [f" {line[1:]}" if _CARRIAGE_CONTROL.match(line) else line for line in lines]
+    starts = {line[0] for line in plain if _STARTS_AS_ROW.match(line)}
+    return plain if starts == {" "} else lines
 
 
 def _without_page(line: str) -> str:
