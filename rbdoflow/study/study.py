@@ -27,7 +27,7 @@ from rbdoflow.study.parts import (
 from rbdoflow.study.schema import Method, ModelEntry, Reliability, Verify
 from rbdoflow.study.validation import Settings, validate
 
-_NOT_CONTENT = ("path", "directory", "order", "document", "points", "fine_forms", "measures")
+_NOT_CONTENT = ("path", "directory", "order", "document", "points", "warnings", "fine_forms", "measures")
 
 
 @dataclass(frozen=True, eq=False)

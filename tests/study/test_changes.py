@@ -1,5 +1,7 @@
 """``--set``, ``extends`` and ``sweep``."""
 
+from dataclasses import replace
+
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -125,6 +127,7 @@ def test_a_name_that_an_extension_adds_and_nothing_uses_gets_a_warning(tmp_path,
     (tmp_path / "further.yaml").write_text("extends: thin.yaml\n")
     for one in (study, load_study(tmp_path / "further.yaml"), *(point for _, point in study.points)):
         assert [warning.split(",")[0] for warning in one.warnings] == idle
+    assert study.resolved() == replace(study, warnings=("another",)).resolved()
 
 
 def test_a_section_whose_entries_are_commented_out_removes_nothing(tmp_path):
