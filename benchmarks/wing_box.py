@@ -16,7 +16,7 @@ from scipy import stats
 
 sys.path.insert(0, str(Path(__file__).parents[1] / "tests"))
 
-from support.bundled import outputs
+from support.bundled import responses
 
 import rbdoflow
 from rbdoflow.study import Study, load_study
@@ -33,15 +33,11 @@ USAGES = {
 }
 
 
-def responses(study: Study, gauges: np.ndarray) -> dict[str, np.ndarray]:
+def at_the_means(study: Study, gauges: np.ndarray) -> dict[str, np.ndarray]:
     """The model's outputs and the study's definitions, at the mean loads and modulus."""
     means = {"E": MODULUS.mean()} | {name: mean for name, (mean, _) in LOADS.items()}
     inputs = {"gauge": gauges} | {name: np.full(len(gauges), mean) for name, mean in means.items()}
-    values = study.constant_values() | inputs | outputs(study, **inputs)
-    for name in study.order:
-        if isinstance(name, str) and name != "mass":
-            values[name] = study.define[name].evaluate(values)
-    return values
+    return responses(study, **inputs)
 
 
 def pf_given_gauges(label: str, values: dict[str, np.ndarray]) -> np.ndarray:
@@ -64,7 +60,7 @@ def sampled(study: Study, means: np.ndarray, label: str, mpp: dict[str, float]) 
     steps = np.random.default_rng(0).standard_normal((PAIRS, len(means)))
     u = centre + np.vstack([steps, -steps])
     weights = np.exp(centre @ centre / 2 - u @ centre)
-    terms = weights * pf_given_gauges(label, responses(study, means * (1 + GAUGE_COV * u)))
+    terms = weights * pf_given_gauges(label, at_the_means(study, means * (1 + GAUGE_COV * u)))
     pairs = terms.reshape(2, PAIRS).mean(axis=0)
     beta = stats.norm.isf(pairs.mean())
     return beta, stats.sem(pairs) / stats.norm.pdf(beta)

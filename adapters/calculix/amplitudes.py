@@ -9,8 +9,6 @@ from rbdoflow.arrays import Array
 
 from .deck import Card, number
 
-LOADS = ("BOUNDARY", "CLOAD", "DLOAD", "DSLOAD", "TEMPERATURE", "CFLUX", "DFLUX", "FILM", "RADIATE")
-
 
 @dataclass(frozen=True)
 class Amplitude:

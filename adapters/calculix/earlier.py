@@ -7,8 +7,9 @@ import numpy as np
 
 from ..fe.outputs import Output
 from ..fe.revisions import EarlierRun, Revision
-from .amplitudes import LOADS, Amplitudes
+from .amplitudes import Amplitudes
 from .deck import FORCES, TRANSIENT, Deck, number
+from .magnitudes import LOADS
 from .messages import GAVE_UP
 from .modes import SHIFT
 

@@ -8,10 +8,11 @@ from rbdoflow.arrays import Array
 
 from ..fe.outputs import Output
 from ..fe.results import understated, worst_of
-from .amplitudes import LOADS, Amplitudes
+from .amplitudes import Amplitudes
 from .dat import Frame
 from .deck import TRANSIENT, Deck
 from .fields import Fields
+from .magnitudes import LOADS
 from .readings import Reading
 from .requests import printing
 

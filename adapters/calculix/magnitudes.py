@@ -9,6 +9,7 @@ from .deck import FORCES, Card, Step, number
 MECHANICAL = (*FORCES, "BOUNDARY")
 """The keywords of forces and of prescribed displacements."""
 HEAT = ("CFLUX", "DFLUX", "FILM", "RADIATE")
+LOADS = (*MECHANICAL, "TEMPERATURE", *HEAT)
 FIELD = dict.fromkeys((*FORCES, "CFLUX", "DFLUX"), 2) | {
     "BOUNDARY": 3,
     "FILM": 3,
@@ -16,14 +17,13 @@ FIELD = dict.fromkeys((*FORCES, "CFLUX", "DFLUX"), 2) | {
     "TEMPERATURE": 1,
 }
 """By keyword, the field of a data line that holds the size."""
-_FROM_ELSEWHERE = re.compile(
-    "N[PU]|FC"
-)  # a label whose size comes from a fluid network or a user's subroutine
+FROM_ELSEWHERE = re.compile("N[PU]|FC")
+"""The label of a line whose size comes from a fluid network or a user's subroutine."""
 
 
 def has_size(card: Card, row: list[str]) -> bool:
     """Whether this line states its own size, be it zero."""
-    return len(row) > FIELD[card.keyword] and not _FROM_ELSEWHERE.search(row[1])
+    return len(row) > FIELD[card.keyword] and not FROM_ELSEWHERE.search(row[1])
 
 
 def is_loaded(card: Card, lines: Container[int] | None = None) -> bool:

@@ -15,6 +15,7 @@ from ..fe.copying import Line, as_text
 from ..fe.naming import FEWEST_SPREAD_LOADS, MOST_SECTIONS, Named, Names, Section, load_keys, load_level
 from .amplitudes import Amplitudes
 from .deck import Card, number
+from .magnitudes import FIELD, FROM_ELSEWHERE, MECHANICAL
 from .mesh import Mesh
 from .sections import SECTIONS, Sections
 
@@ -39,8 +40,8 @@ _BEAMS = {
 }
 # The name of a distributed load by the start of its label. Any other is a pressure.
 _DISTRIBUTED = {"GRAV": "gravity", "CENTRIF": "speed_squared", "EDNOR": "edge_load", "NEWTON": ""}
-# By keyword: the name and column of each level that is proportional to its effect.
-_LEVELS = {"DFLUX": ("heat_flux", 2), "CFLUX": ("heat", 2), "FILM": ("film_coefficient", 3)}
+# By keyword: the name of each level that is proportional to its effect.
+_LEVELS = {"DFLUX": "heat_flux", "CFLUX": "heat", "FILM": "film_coefficient"}
 # The names that Abaqus/CAE and PrePoMax make up for the elements of a section.
 _GENERATED_SET = re.compile(r"(?:^|\.)(?:_|INTERNAL_|SET-\d+$)", re.IGNORECASE)
 
@@ -268,7 +269,7 @@ def _name_loads(block: _Block, names: Names) -> None:
 def _load_groups(block: _Block) -> dict[tuple[str, int, Hashable], list[_Row]]:
     """The lines that make up each load of a card, by its name and its column."""
     keyword, groups = block.card.keyword, defaultdict[tuple[str, int, Hashable], list[_Row]](list)
-    if keyword not in ("CLOAD", "DLOAD", "DSLOAD", "BOUNDARY", *_LEVELS):
+    if keyword not in (*MECHANICAL, *_LEVELS):
         return {}
     found = [(row, *_load_word(keyword, row)) for row in block.rows()]
     found = [(row, word, index) for row, word, index in found if word and row.number(index)]
@@ -291,11 +292,10 @@ def _load_word(keyword: str, row: _Row) -> tuple[str, int]:
         words = ("force", "moment") if keyword == "CLOAD" else ("imposed_motion", "imposed_rotation")
         by_direction = dict.fromkeys("123", words[0]) | dict.fromkeys("456", words[1])
         return by_direction.get(row.word(1), ""), 2 if keyword == "CLOAD" else 3
+    if FROM_ELSEWHERE.search(row.word(1)):
+        return "", FIELD[keyword]
     if keyword in _LEVELS:
-        word, index = _LEVELS[keyword]
-        return ("" if "FC" in row.word(1) or "NU" in row.word(1) else word), index
-    if "NU" in row.word(1) or "NP" in row.word(1):  # a subroutine or a network gives the pressure
-        return "", 2
+        return _LEVELS[keyword], FIELD[keyword]
     return next(
         (word for start, word in _DISTRIBUTED.items() if row.word(1).startswith(start)), "pressure"
     ), 2

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from .amplitudes import LOADS, Amplitudes
+from .amplitudes import Amplitudes
 from .deck import STATIC, Card, Deck, Step, number
-from .magnitudes import FIELD, MECHANICAL
+from .magnitudes import FIELD, LOADS, MECHANICAL
 
 _APPLIED = (*MECHANICAL, "TEMPERATURE")
 

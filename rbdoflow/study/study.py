@@ -77,8 +77,10 @@ class Study:
 
     def warned(self, warnings: tuple[str, ...]) -> "Study":
         """With these warnings, at each point of its sweep too."""
+        if not warnings:
+            return self
         points = tuple((values, point.warned(warnings)) for values, point in self.points)
-        return replace(self, warnings=warnings, points=points) if warnings else self
+        return replace(self, warnings=warnings, points=points)
 
     def constant_values(self) -> dict[str, Array]:
         """The constants as batches of one."""

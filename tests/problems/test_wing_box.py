@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from pytest import approx
 from scipy.integrate import cumulative_trapezoid
-from support.bundled import deck_study, objective, outputs
+from support.bundled import deck_study, objective, outputs, responses
 
 import rbdoflow
 from rbdoflow.study import load_study
@@ -27,12 +27,7 @@ def built(study, mesh):
 def solved(study):
     """The model's outputs and the study's definitions."""
     inputs = {"gauge": GAUGES.reshape(1, 60), "E": [E], "pull_up": [LIFT], "push_over": [30000.0]}
-    values = study.constant_values() | {name: np.array(value) for name, value in inputs.items()}
-    values |= outputs(study, **inputs)
-    for name in study.order:
-        if isinstance(name, str) and name in study.define and name != "mass":
-            values[name] = study.define[name].evaluate(values)
-    return {name: np.squeeze(value) for name, value in values.items()}
+    return {name: np.squeeze(value) for name, value in responses(study, **inputs).items()}
 
 
 def test_the_objective_is_the_mass_of_the_mesh():

@@ -15,6 +15,16 @@ def outputs(study, **inputs):
     return found
 
 
+def responses(study, **inputs):
+    """The inputs, the outputs, and the study's definitions that do not read the design."""
+    values = study.constant_values() | {name: np.array(value) for name, value in inputs.items()}
+    values |= outputs(study, **inputs)
+    for name in study.order:
+        if isinstance(name, str) and values.keys() >= set(study.define[name].names):
+            values[name] = study.define[name].evaluate(values)
+    return values
+
+
 def objective(study, **design):
     """The objective of one design, where it depends on the design and the constants alone."""
     values = study.constant_values() | {
